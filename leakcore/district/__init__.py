@@ -1,0 +1,1 @@
+"""A district's folder, and the actions that the screens and the commands share."""

@@ -1,0 +1,1 @@
+"""Ways to turn readings into leaks, and to choose where to measure."""

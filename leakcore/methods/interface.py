@@ -1,0 +1,41 @@
+"""What every steady-state method offers: trained on scenarios, it turns changes in readings into leaks."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from leakcore.arrays import FloatArray
+from leakcore.simulation.baseline import Baseline
+
+
+@dataclass(frozen=True)
+class Leak:
+    node: str
+    flow_lps: float
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """A method's answer for one set of readings. No leaks and no zone means "no leak", unless there is a warning."""
+
+    leaks: tuple[Leak, ...] = ()
+    """Largest first."""
+    alternatives: tuple[tuple[Leak, ...], ...] = ()
+    """Other answers that fit as well."""
+    zone: int | None = None
+    """Counted from 1."""
+    confidence: float | None = None
+    suspicion: FloatArray | None = None
+    """Per junction; a crew would search from the highest down."""
+    warning: str = ""
+    """Why the answer should not be trusted."""
+
+
+class Locator(Protocol):
+    """A trained method: a frozen dataclass that `leakcore.records` can store."""
+
+    @property
+    def sensor_names(self) -> tuple[str, ...]:
+        """The sensors that it reads, in the order of the columns that it expects."""
+
+    def locate(self, baseline: Baseline, changes: FloatArray) -> list[Finding]:
+        """One finding per row of readings less the leak-free readings. NaN marks a missing reading."""

@@ -1,0 +1,1 @@
+"""Normal behaviour, logger health, and finding and following leaks night by night."""

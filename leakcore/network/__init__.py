@@ -1,0 +1,1 @@
+"""The EPANET model, the sensors on it, and its geometry."""

@@ -1,0 +1,117 @@
+"""The only module that touches EPANET: an open project in metres and L/s, whatever the file's units."""
+
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Any, Self
+
+import epanet
+import numpy as np
+from epanet_plus import EpanetConstants as EN
+
+from leakcore.arrays import FloatArray
+from leakcore.errors import InputError
+
+__all__ = ["EN", "EpanetError", "Project"]
+
+# EPANET's codes up to this one are warnings (negative pressures, an unbalanced solve); the rest are errors.
+_LAST_WARNING = 100
+# A broken file can fail on every line; the first few show what is wrong.
+_REASONS_SHOWN = 12
+
+
+class EpanetError(InputError):
+    """EPANET refused the model, or could not solve it."""
+
+
+class Project:
+    """An open EPANET project. It belongs to one thread; indexes in `call` count from 1, as in the toolkit."""
+
+    def __init__(self, inp_text: str) -> None:
+        self._handle = None
+        self.warning = ""
+        with tempfile.TemporaryDirectory(prefix="leakcore-") as folder:
+            path = Path(folder, "model.inp")
+            path.write_bytes(inp_text.encode())
+            self._handle = epanet.EN_createproject()[1]
+            # Without a report file EPANET writes to stdout.
+            code = epanet.EN_open(self._handle, str(path), os.devnull, "")[0]
+            if code > _LAST_WARNING:
+                self.close()
+                raise EpanetError(_rejection(path, code))
+        self.file_flow_units: int = self.call("getflowunits")
+        self.call("setstatusreport", EN.EN_NONE)
+        self.call("setflowunits", EN.EN_LPS)
+        self.call("setoption", EN.EN_PRESS_UNITS, EN.EN_METERS)
+
+    def call(self, function: str, *arguments: Any) -> Any:
+        """The toolkit function `EN_<function>`, returning its one result or a list of several."""
+        code, *results = getattr(epanet, f"EN_{function}")(self._handle, *arguments)
+        if code > _LAST_WARNING:
+            raise EpanetError(f"EPANET: {_message(code)}.")
+        if code:
+            self.warning = _message(code)
+        return results[0] if len(results) == 1 else results
+
+    def node_values(self, quantity: int) -> FloatArray:
+        return np.array(self.call("getnodevalues", quantity))
+
+    def link_values(self, quantity: int) -> FloatArray:
+        return np.array(self.call("getlinkvalues", quantity))
+
+    def set_node_values(self, quantity: int, nodes: Any, values: Any) -> None:
+        """Set one quantity at these nodes, counted from 0."""
+        self._set_each(epanet.EN_setnodevalue, quantity, nodes, values)
+
+    def set_link_values(self, quantity: int, links: Any, values: Any) -> None:
+        """Set one quantity of these links, counted from 0."""
+        self._set_each(epanet.EN_setlinkvalue, quantity, links, values)
+
+    def _set_each(self, setter: Any, quantity: int, indexes: Any, values: Any) -> None:
+        handle = self._handle
+        for index, value in zip(np.asarray(indexes).tolist(), np.asarray(values, float).tolist(), strict=True):
+            if code := setter(handle, index + 1, quantity, value)[0]:
+                raise EpanetError(f"EPANET: {_message(code)}.")
+
+    def close(self) -> None:
+        if self._handle is not None:
+            epanet.EN_closeH(self._handle)
+            epanet.EN_deleteproject(self._handle)
+            self._handle = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __del__(self) -> None:
+        self.close()
+
+
+def _message(code: int) -> str:
+    return str(epanet.EN_geterror(code)[-1]).rstrip(".")
+
+
+def _rejection(path: Path, code: int) -> str:
+    """EPANET's reasons for refusing a file, which it gives only in a report."""
+    report = path.with_suffix(".rpt")
+    handle = epanet.EN_createproject()[1]
+    epanet.EN_open(handle, str(path), str(report), "")
+    epanet.EN_close(handle)
+    epanet.EN_deleteproject(handle)
+    line_numbers: dict[str, int] = {}
+    for number, line in enumerate(path.read_text("utf-8").split("\n"), 1):
+        line_numbers.setdefault(" ".join(line.split()), number)
+    reasons = []
+    for reason, quoted in re.findall(
+        r"(Error (?!200)\d+:.*)\n(?!\s*Error)(.*)|$", report.read_text("utf-8", "replace")
+    ):
+        if reason:
+            line = " ".join(quoted.split())
+            place = f" line {line_numbers[line]}: {line}" if line and line in line_numbers else f" {line}"
+            reasons.append(f"{reason.strip()}{place}".strip())
+    if len(reasons) > _REASONS_SHOWN:
+        reasons[_REASONS_SHOWN:] = [f"and {len(reasons) - _REASONS_SHOWN} more"]
+    return "\n".join([f"EPANET cannot open the model ({_message(code)}).", *reasons])

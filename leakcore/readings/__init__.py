@@ -1,0 +1,1 @@
+"""Exported files as tidy tables."""

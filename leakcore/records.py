@@ -1,0 +1,77 @@
+"""Dataclasses as bytes, without pickle: an `.npz` archive of their arrays and one JSON document for the rest.
+
+The reader is told the class and follows its annotations, so a file never names code to run. A field that an
+older file lacks takes its default.
+"""
+
+import dataclasses
+import io
+import json
+from datetime import date, datetime, time
+from enum import Enum
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+T = TypeVar("T")
+
+_DOCUMENT = "document"
+_ARRAY = "$array"
+_annotations = cache(get_type_hints)
+
+
+def to_bytes(record: object) -> bytes:
+    arrays: dict[str, Any] = {}
+    document = json.dumps(_flatten(record, arrays)).encode()
+    arrays[_DOCUMENT] = np.frombuffer(document, np.uint8)
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def from_bytes(kind: type[T], data: bytes) -> T:
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        return _rebuild(kind, json.loads(arrays[_DOCUMENT].tobytes()), arrays)
+
+
+def _flatten(value: Any, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, np.ndarray):
+        name = str(len(arrays))
+        arrays[name] = value
+        return {_ARRAY: name}
+    if dataclasses.is_dataclass(value):
+        return {f.name: _flatten(getattr(value, f.name), arrays) for f in dataclasses.fields(value) if f.init}
+    if isinstance(value, dict):
+        return [[_flatten(key, arrays), _flatten(item, arrays)] for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        return [_flatten(item, arrays) for item in value]
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, Enum):
+        return value.value
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _rebuild(kind: Any, value: Any, arrays: Any) -> Any:
+    if value is None:
+        return None
+    if isinstance(value, dict) and _ARRAY in value:
+        return arrays[value[_ARRAY]]
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin in (Union, UnionType):
+        (present,) = (part for part in parts if part is not NoneType)
+        return _rebuild(present, value, arrays)
+    if origin is dict:
+        return {_rebuild(parts[0], key, arrays): _rebuild(parts[1], item, arrays) for key, item in value}
+    if origin is tuple and parts[-1] is not Ellipsis:
+        return tuple(_rebuild(part, item, arrays) for part, item in zip(parts, value, strict=True))
+    if origin in (list, tuple):
+        return origin(_rebuild(parts[0], item, arrays) for item in value)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        kinds = _annotations(kind)
+        return kind(**{name: _rebuild(kinds[name], item, arrays) for name, item in value.items() if name in kinds})
+    if kind in (date, datetime, time):
+        return kind.fromisoformat(value)
+    return kind(value) if isinstance(kind, type) and issubclass(kind, Enum) else value

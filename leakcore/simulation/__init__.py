@@ -1,0 +1,1 @@
+"""Steady states, leak scenarios, signatures, calibration and pressure waves."""

@@ -1,0 +1,110 @@
+"""Steady solves on an open EPANET handle."""
+
+from typing import Self
+
+import numpy as np
+
+from leakcore.arrays import FloatArray, IntArray
+from leakcore.network.epanet import EN, Project
+from leakcore.network.model import LinkKind, Network, NodeKind
+from leakcore.simulation.state import Solution, State
+
+# A leak moves a pressure by millimetres, far less than the usual accuracy of 0.001 resolves.
+_ACCURACY = 1e-5
+_TRIALS = 60
+
+
+class Solver:
+    """Solves any `State` of one network. The model's patterns, controls and rules are off: the state says it all.
+
+    It belongs to one thread. Only what differs from the last state is sent to EPANET.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._project = project = Project(network.inp_text)
+        self._state: State | None = None
+        sources = slice(network.junction_count, None)
+        self._is_tank = network.node_kind[sources] == NodeKind.TANK
+        self._level_range_m = project.node_values(EN.EN_MINLEVEL)[sources], project.node_values(EN.EN_MAXLEVEL)[sources]
+        _remove_schedule(project, network)
+        project.call("setoption", EN.EN_ACCURACY, _ACCURACY)
+        project.call("setoption", EN.EN_TRIALS, _TRIALS)
+        project.call("setoption", EN.EN_UNBALANCED, 10)
+        project.call("openH")
+
+    def solve(self, state: State, *, warm: bool = False) -> Solution:
+        """A warm solve starts from the last one's flows: quicker, but its last digits depend on that solve."""
+        project = self._project
+        self._send(state)
+        project.warning = ""
+        project.call("initH", EN.EN_NOSAVE if warm else EN.EN_INITFLOW)
+        project.call("runH")
+        return Solution(
+            head_m=project.node_values(EN.EN_HEAD),
+            outflow_lps=project.node_values(EN.EN_DEMAND),
+            flow_lps=project.link_values(EN.EN_FLOW),
+            warning=project.warning,
+        )
+
+    def _send(self, state: State) -> None:
+        project, network = self._project, self.network
+        last, self._state = self._state, None
+
+        def changed(name: str) -> IntArray:
+            new = getattr(state, name)
+            if last is None:
+                return np.arange(len(new))
+            old = getattr(last, name)
+            return np.empty(0, int) if new is old else np.flatnonzero((new != old) & ~(np.isnan(new) & np.isnan(old)))
+
+        nodes = changed("demand_lps")
+        project.set_node_values(EN.EN_BASEDEMAND, nodes, state.demand_lps[nodes])
+        nodes = changed("emitter_lps")
+        project.set_node_values(EN.EN_EMITTER, nodes, state.emitter_lps[nodes])
+        if len(nodes := changed("source_head_m")):
+            levels_m = self._source_levels_m(state.source_head_m)
+            project.set_node_values(EN.EN_TANKLEVEL, nodes + network.junction_count, levels_m[nodes])
+        links = changed("resistance")
+        links = links[network.link_kind[links] <= LinkKind.PIPE]
+        # Friction is proportional to length under every head-loss formula.
+        project.set_link_values(EN.EN_LENGTH, links, network.length_m[links] * state.resistance[links])
+        links = np.concatenate([changed("link_open"), changed("link_setting")])
+        links = links[network.link_kind[links] != LinkKind.CHECK_PIPE]
+        project.set_link_values(EN.EN_INITSTATUS, links, state.link_open[links])
+        links = links[state.link_open[links] & ~np.isnan(state.link_setting[links])]
+        project.set_link_values(EN.EN_INITSETTING, links, state.link_setting[links])
+        self._state = state
+
+    def _source_levels_m(self, head_m: FloatArray) -> FloatArray:
+        """EPANET takes a reservoir's head, but a tank's level, and only within the tank's range."""
+        lowest_m, highest_m = self._level_range_m
+        level_m = head_m - self.network.elevation_m[self.network.junction_count :]
+        return np.where(self._is_tank, level_m.clip(lowest_m + 1e-9, highest_m - 1e-9), head_m)
+
+    def close(self) -> None:
+        self._project.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _remove_schedule(project: Project, network: Network) -> None:
+    """Leave one constant demand per junction, and nothing else that depends on the time."""
+    call = project.call
+    for control in range(call("getcount", EN.EN_CONTROLCOUNT), 0, -1):
+        call("deletecontrol", control)
+    for pattern in range(1, call("getcount", EN.EN_PATCOUNT) + 1):
+        call("setpattern", pattern, [1.0], 1)
+    pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP)
+    project.set_link_values(EN.EN_LINKPATTERN, pumps, np.zeros(len(pumps)))
+    call("setoption", EN.EN_DEMANDMULT, 1.0)
+    for junction in range(1, network.junction_count + 1):
+        categories = call("getnumdemands", junction)
+        if not categories:
+            call("adddemand", junction, 0.0, "", "")
+        for category in range(categories, 1, -1):
+            call("deletedemand", junction, category)
