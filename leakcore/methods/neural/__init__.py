@@ -1,0 +1,1 @@
+"""The one way to train and keep a neural model: TensorFlow trains it, and NumPy evaluates it."""

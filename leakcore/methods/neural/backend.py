@@ -1,0 +1,46 @@
+"""The only place that imports TensorFlow, which is large, slow to import and optional."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from importlib.util import find_spec
+from typing import Any, TypeAlias
+
+from leakcore.errors import InputError
+
+Tensor: TypeAlias = Any
+
+MISSING_TENSORFLOW = (
+    "Training a neural model needs TensorFlow, which is not installed. "
+    "Add it with `pip install tensorflow` in leakcore's environment. Models that are already trained work without it."
+)
+
+
+def tensorflow_installed() -> bool:
+    return find_spec("tensorflow") is not None
+
+
+def require_tensorflow() -> None:
+    """Say that TensorFlow is missing before any time is spent on preparing its data."""
+    if not tensorflow_installed():
+        raise InputError(MISSING_TENSORFLOW)
+
+
+@cache
+def load_tensorflow() -> Any:
+    """TensorFlow, quiet and repeatable."""
+    require_tensorflow()
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    # oneDNN announces itself on stderr whatever the log level, and may reorder sums.
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+    import tensorflow as tf
+
+    tf.get_logger().setLevel("ERROR")
+    tf.config.experimental.enable_op_determinism()
+    # These nets are too small to gain from a graphics card or from threads, and with one thread a seed gives the same
+    # weights on any number of cores. A program that has already started TensorFlow keeps its own settings.
+    with suppress(RuntimeError):
+        tf.config.set_visible_devices([], "GPU")
+        tf.config.threading.set_intra_op_parallelism_threads(1)
+        tf.config.threading.set_inter_op_parallelism_threads(1)
+    return tf
