@@ -1,18 +1,29 @@
-"""Leak scenarios, and the changes in readings that they cause."""
+"""Leak scenarios, and the changes in readings that they cause. Every method is trained on these."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from leakcore.arrays import FloatArray, IntArray
+from leakcore.arrays import BoolArray, FloatArray, IntArray
+from leakcore.parallel import run_jobs
 from leakcore.progress import Progress, silent
 from leakcore.simulation.baseline import Baseline
+from leakcore.simulation.jacobian import sensitivity
 from leakcore.simulation.solver import Solver
 from leakcore.simulation.state import Solution
 
+# A solve starts from the one before, so the chunks must not depend on the workers. This many repay opening a handle.
+_CHUNK = 400
 # Emitter flows are settled when a further solve moves them by less than this.
 _EMITTER_TOLERANCE_LPS = 1e-5
 _EMITTER_SOLVES = 50
+# A linear answer is good enough within a quarter of the sensor's error, which adds 3 % to its noise, or within 2 %.
+_LINEAR_WITHIN_ERRORS, _LINEAR_WITHIN_SHARE = 0.25, 0.02
+# The bend of the head-loss curves is gauged at this many flows, each half the one above.
+_BEND_LEVELS = 8
+# Valves that open or shut are not foreseen by that gauge, so this many linear answers are checked by full solves.
+_PROBES = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +35,12 @@ class Scenarios:
     """L/s of extra demand; with an exponent, the emitter coefficient C in Q = C P^n, in L/s and metres."""
     exponent: float | None = None
 
+    def __len__(self) -> int:
+        return len(self.junctions)
+
+    def __getitem__(self, rows: slice | IntArray | BoolArray) -> "Scenarios":
+        return Scenarios(self.junctions[rows], self.sizes[rows], self.exponent)
+
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
@@ -31,11 +48,94 @@ class Outcomes:
     """Scenarios by sensors: the reading with the leaks less the reading without."""
     flows_lps: FloatArray
     """What each leak draws, in the shape of the scenarios."""
+    solved: BoolArray
+    """True for a full solve, false for a linear answer."""
+
+
+def draw_leaks(
+    rng: np.random.Generator,
+    junctions: IntArray,
+    count: int,
+    sizes: tuple[float, float],
+    leaks: tuple[int, int] = (1, 1),
+    exponent: float | None = None,
+) -> Scenarios:
+    """Random scenarios, with sizes and numbers of leaks uniform within these ranges and no junction twice in a row.
+
+    The first leaks visit all the junctions equally often, in random order.
+    """
+    choices = len(junctions)
+    width = min(leaks[1], choices)
+    rounds = rng.permuted(np.tile(np.arange(choices), (-(-count // choices), 1)), axis=1)
+    picks = rng.permutation(rounds.ravel()[:count])[:, None]
+    for column in range(1, width):
+        pick = rng.integers(choices - column, size=count)
+        for taken in np.sort(picks, axis=1).T:
+            pick += pick >= taken
+        picks = np.column_stack([picks, pick])
+    present = np.arange(width) < rng.integers(min(leaks[0], width), width, size=(count, 1), endpoint=True)
+    return Scenarios(np.asarray(junctions)[picks], rng.uniform(*sizes, (count, width)) * present, exponent)
+
+
+def leak_at_each(junctions: IntArray, size: float, exponent: float | None = None) -> Scenarios:
+    return Scenarios(np.asarray(junctions)[:, None], np.full((len(junctions), 1), float(size)), exponent)
 
 
 def simulate(baseline: Baseline, scenarios: Scenarios, progress: Progress = silent) -> Outcomes:
     """A full solve of each scenario."""
-    changes = np.empty((len(scenarios.junctions), len(baseline.sensors)))
+    if not len(scenarios):
+        return Outcomes(np.empty((0, len(baseline.sensors))), np.empty(scenarios.sizes.shape), np.empty(0, bool))
+    chunks = [scenarios[start : start + _CHUNK] for start in range(0, len(scenarios), _CHUNK)]
+    changes, flows_lps = zip(*run_jobs(partial(_solve, baseline), chunks, progress, "Simulating leaks"), strict=True)
+    return Outcomes(np.vstack(changes), np.vstack(flows_lps), np.ones(len(scenarios), bool))
+
+
+def estimate(baseline: Baseline, scenarios: Scenarios, progress: Progress = silent) -> Outcomes:
+    """Linear answers where no sensor could tell them from a full solve, and full solves for the other scenarios.
+
+    Full solves go to emitters, to leaks that are large beside the flows on their way, and, if a sample of the linear
+    answers proves wrong, to all the leaks from the size at which that happened.
+    """
+    if scenarios.exponent is not None or len(scenarios) <= _PROBES:
+        return simulate(baseline, scenarios, progress)
+    changes = superpose(baseline.signatures, scenarios)
+    total_lps = np.abs(scenarios.sizes).sum(axis=1)
+    solved = _bent(baseline, scenarios, changes)
+    linear = np.flatnonzero(~solved)
+    probes = linear[:: max(len(linear) // _PROBES, 1)]
+    wrong = _differ(baseline, changes[probes], simulate(baseline, scenarios[probes]).changes)
+    solved |= total_lps >= total_lps[probes[wrong]].min(initial=np.inf)
+    changes[solved] = simulate(baseline, scenarios[solved], progress).changes
+    return Outcomes(changes, np.array(scenarios.sizes, float), solved)
+
+
+def finite_signatures(baseline: Baseline, flow_lps: float) -> FloatArray:
+    """Junctions by sensors: the signatures if every pipe resisted as though this much more ran through it."""
+    return sensitivity(baseline.network, baseline.instruments, baseline.state, baseline.solution, flow_lps).to_demand.T
+
+
+def superpose(signatures: FloatArray, scenarios: Scenarios) -> FloatArray:
+    """The linear answer to scenarios of extra demand."""
+    return np.einsum("sl,sln->sn", scenarios.sizes, signatures[scenarios.junctions])
+
+
+def _bent(baseline: Baseline, scenarios: Scenarios, changes: FloatArray) -> BoolArray:
+    """The scenarios whose linear changes would be different with the leak's flow in every pipe."""
+    total_lps = np.abs(scenarios.sizes).sum(axis=1)
+    bent = np.zeros(len(scenarios), bool)
+    for flow_lps in total_lps.max() / 2.0 ** np.arange(_BEND_LEVELS):
+        rows = total_lps <= flow_lps
+        bent[rows] = _differ(baseline, changes[rows], superpose(finite_signatures(baseline, flow_lps), scenarios[rows]))
+    return bent
+
+
+def _differ(baseline: Baseline, changes: FloatArray, others: FloatArray) -> BoolArray:
+    allowed = np.maximum(_LINEAR_WITHIN_ERRORS * baseline.errors, _LINEAR_WITHIN_SHARE * np.abs(others))
+    return (np.abs(changes - others) > allowed).any(axis=1)
+
+
+def _solve(baseline: Baseline, scenarios: Scenarios) -> tuple[FloatArray, FloatArray]:
+    changes = np.empty((len(scenarios), len(baseline.sensors)))
     flows_lps = np.array(scenarios.sizes, float)
     with Solver(baseline.network) as solver:
         solver.solve(baseline.state)
@@ -45,9 +145,7 @@ def simulate(baseline: Baseline, scenarios: Scenarios, progress: Progress = sile
             else:
                 solution, flows_lps[row] = _solve_emitters(solver, baseline, junctions, sizes, scenarios.exponent)
             changes[row] = baseline.instruments.read(solution) - baseline.readings
-            if row % 500 == 0:
-                progress(row / len(changes), "Simulating leaks")
-    return Outcomes(changes, flows_lps)
+    return changes, flows_lps
 
 
 def _solve_emitters(
