@@ -1,0 +1,262 @@
+"""The one map: a network in its own coordinates, with layers on top. It needs no tiles and no internet."""
+
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.colors import sample_colorscale
+
+from leakcore.arrays import FloatArray, IntArray
+from leakcore.figures import theme
+from leakcore.figures.text import as_label
+from leakcore.network.geometry import link_path
+from leakcore.network.model import Network, NodeKind
+from leakcore.network.sensors import Sensor
+
+# A browser draws any number of pipes as one path, but each marker by itself: past this many, WebGL is quicker.
+_MOST_SVG_MARKERS = 3000
+# More names than this cover the map; the rest show under the pointer.
+_MOST_LABELS = 16
+_MOST_ZONES_IN_LEGEND = 10
+_COLOUR_STEPS = 8
+# A zoomed map keeps at least this share of the town in view, so that the place can be recognised.
+_LEAST_VIEW = 0.12
+_GAP = np.full((1, 2), np.nan)
+_SENSOR_MARKS = {
+    "pressure": ("Logger", "diamond"),
+    "flow": ("Flow meter", "triangle-up"),
+    "level": ("Level gauge", "hourglass"),
+    "outflow": ("Outflow meter", "triangle-down"),
+}
+
+
+class NetworkMap:
+    """Layers chain, and are drawn in the order called: `NetworkMap(network).zones(zones).sensors(s).figure()`."""
+
+    def __init__(self, network: Network, streets: Sequence[FloatArray] = ()) -> None:
+        self._network = network
+        self._traces: list[dict[str, Any]] = []
+        self._view = network.xy
+        self._zoomed = False
+        if len(streets):
+            self._lines(_joined(streets), theme.translucent(theme.GREY, 0.22), 5)
+        width = 1.3 if len(network.link_ids) < _MOST_SVG_MARKERS else 0.8
+        self._links(np.arange(len(network.link_ids)), theme.translucent(theme.GREY, 0.85), width)
+        for kind, name, symbol in ((NodeKind.RESERVOIR, "Source", "square"), (NodeKind.TANK, "Tank", "square-open")):
+            sources = [network.node_ids[node] for node in np.flatnonzero(network.node_kind == kind)]
+            self.nodes(sources, name, theme.GREY, symbol, size=10)
+
+    def zones(self, zone_of_junction: IntArray, only: int | None = None) -> Self:
+        """Colour each pipe by its zone, counted from 0 (-1 for none); or tint one zone alone."""
+        zone_of_node = np.full(len(self._network.node_ids), -1)
+        zone_of_node[: len(zone_of_junction)] = zone_of_junction
+        start, end = zone_of_node[self._network.link_nodes].T
+        zone_of_link = np.where(start < 0, end, start)
+        if only is not None:
+            tint = theme.translucent(theme.ORANGE, 0.3)
+            return self._links(np.flatnonzero(zone_of_link == only), tint, 8, f"Zone {only + 1}")
+        zones = np.unique(zone_of_node[zone_of_node >= 0])
+        hearts = []
+        for zone in zones:
+            name = f"Zone {zone + 1}" if len(zones) <= _MOST_ZONES_IN_LEGEND else None
+            self._links(np.flatnonzero(zone_of_link == zone), theme.series_colour(zone), 2.6, name)
+            xy = self._network.xy[zone_of_node == zone]
+            hearts.append(xy[np.linalg.norm(xy - np.median(xy, axis=0), axis=1).argmin()])
+        # Numbers as well as colours: colours repeat, and not everyone tells them apart.
+        return self._markers(
+            np.array(hearts),
+            [f"Zone {zone + 1}" for zone in zones],
+            {"size": 21, "color": [theme.series_colour(zone) for zone in zones]},
+            labels=[f"<b>{zone + 1}</b>" for zone in zones],
+            textposition="middle center",
+            textfont={"color": "black", "size": 12},
+        )
+
+    def pipe_values(self, values: FloatArray, title: str) -> Self:
+        """Colour each link by its value; NaN leaves it plain."""
+        links = np.flatnonzero(np.isfinite(values))
+        if not len(links):
+            return self
+        low, high = values[links].min(), values[links].max()
+        steps = np.rint((values[links] - low) / (high - low or 1) * (_COLOUR_STEPS - 1))
+        for step, colour in enumerate(sample_colorscale(list(theme.SEQUENTIAL), _COLOUR_STEPS)):
+            self._links(links[steps == step], colour, 2.8)
+        hover = [f"{as_label(self._network.link_ids[link])}: {values[link]:.4g}" for link in links]
+        return self._markers(self._middles(links), hover, {"size": 2, **_colour_scale(values[links], title)})
+
+    def node_values(self, values: FloatArray, title: str) -> Self:
+        """Colour each junction, or each node, by its value; NaN leaves it out."""
+        nodes = np.flatnonzero(np.isfinite(values))
+        hover = [f"{as_label(self._network.node_ids[node])}: {values[node]:.4g}" for node in nodes]
+        marker = {"size": _dot_size(len(values)), **_colour_scale(values[nodes], title)}
+        return self._markers(self._network.xy[nodes], hover, marker)
+
+    def pipes(self, pipe_ids: Iterable[str], name: str, colour: str = theme.ORANGE, width: float = 4) -> Self:
+        return self._links(self._link_indexes(pipe_ids), colour, width, name)
+
+    def suspects(self, probability: Mapping[str, float], name: str | None = "Likeliest pipes") -> Self:
+        """Pipes drawn the heavier, the likelier they are to hold the leak."""
+        links = self._link_indexes(probability)
+        if not len(links):
+            return self
+        chances = np.array([probability[self._network.link_ids[link]] for link in links])
+        weights = np.digitize(chances / (chances.max() or 1), [0.15, 0.5])
+        for weight, (alpha, width) in enumerate([(0.55, 2.5), (0.8, 4), (1, 6)]):
+            colour = theme.translucent(theme.LEAK, alpha)
+            self._links(links[weights == weight], colour, width, name if alpha == 1 else None)
+        hover = [
+            f"Pipe {as_label(self._network.link_ids[link])}: {chance:.0%}"
+            for link, chance in zip(links, chances, strict=True)
+        ]
+        return self._markers(self._middles(links), hover, {"size": 2, "color": theme.LEAK})
+
+    def nodes(
+        self,
+        node_ids: Iterable[str],
+        name: str,
+        colour: str = theme.ORANGE,
+        symbol: str = "circle",
+        labels: Sequence[str] | None = None,
+        size: float = 11,
+    ) -> Self:
+        node_ids = list(node_ids)
+        return self._markers(
+            self._network.xy[[self._network.node_index[node] for node in node_ids]],
+            [as_label(f"{name}: {node}") for node in node_ids],
+            {"size": size, "color": colour, "symbol": symbol},
+            name,
+            labels=None if labels is None else [as_label(label) for label in labels],
+        )
+
+    def leaks(self, labels: Mapping[str, str], name: str = "Leak", on: Literal["node", "pipe"] = "node") -> Self:
+        """A ring and a label at each of these nodes or pipes."""
+        index = self._network.node_index if on == "node" else self._network.link_index
+        known = [element for element in labels if element in index]
+        places = np.array([index[element] for element in known], int)
+        return self._markers(
+            self._network.xy[places] if on == "node" else self._middles(places),
+            [as_label(f"{name} at {on} {element}: {labels[element]}") for element in known],
+            {"size": 22, "color": theme.LEAK, "symbol": "circle-open", "line": {"width": 3}},
+            name,
+            labels=[f"<b>{as_label(labels[element])}</b>" for element in known],
+        )
+
+    def sensors(self, sensors: Iterable[Sensor]) -> Self:
+        """Those that the model has no place for are left out."""
+        network, sensors = self._network, list(sensors)
+        for kind, (name, symbol) in _SENSOR_MARKS.items():
+            index = network.link_index if kind == "flow" else network.node_index
+            placed = [sensor for sensor in sensors if sensor.kind == kind and sensor.element in index]
+            places = np.array([index[sensor.element] for sensor in placed], int)
+            self._markers(
+                self._middles(places) if kind == "flow" else network.xy[places],
+                [as_label(f"{name} {sensor.name}, at {sensor.element}") for sensor in placed],
+                {"size": 11, "color": theme.SENSOR, "symbol": symbol, "line": {"width": 1, "color": "white"}},
+                name,
+                labels=[as_label(sensor.name) for sensor in placed] if len(sensors) <= _MOST_LABELS else None,
+                textposition="bottom center",
+            )
+        return self
+
+    def clickable_nodes(self) -> Self:
+        """A dot on every node, carrying its id as custom data. The other layers stop answering the pointer."""
+        for trace in self._traces:
+            trace |= {"hoverinfo": "skip"}
+        node_ids = self._network.node_ids
+        return self._markers(
+            self._network.xy,
+            [as_label(node) for node in node_ids],
+            {"size": _dot_size(len(node_ids)) - 2, "color": theme.GREY},
+            customdata=[[node] for node in node_ids],
+            selected={"marker": {"color": theme.ORANGE, "size": 15}},
+        )
+
+    def zoom_to(self, pipe_ids: Iterable[str]) -> Self:
+        links = self._link_indexes(pipe_ids)
+        if len(links):
+            xy = _joined([link_path(self._network, link) for link in links])
+            low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
+            reach = np.maximum(0.7 * (high - low), _LEAST_VIEW / 2 * np.ptp(self._network.xy, axis=0).max())
+            self._view, self._zoomed = (low + high) / 2 + np.array([-reach, reach]), True
+        return self
+
+    def figure(self, height: int = 480) -> go.Figure:
+        markers = sum(len(trace["x"]) for trace in self._traces if "marker" in trace)
+        # WebGL always draws over SVG, so all layers go the same way to keep their order.
+        kind = "scattergl" if markers > _MOST_SVG_MARKERS else "scatter"
+        figure = theme.styled(go.Figure([trace | {"type": kind} for trace in self._traces]), height)
+        figure.update_layout(
+            xaxis={"visible": False},
+            yaxis={"visible": False, "scaleanchor": "x", "scaleratio": 1},
+            legend={"y": 0, "yanchor": "top", "itemclick": False, "itemdoubleclick": False},
+            showlegend=True,
+            margin={"l": 0, "r": 0, "t": 0, "b": 0},
+            dragmode="pan",
+            hovermode="closest",
+            # The reader's own pan and zoom last until the map is of another place.
+            uirevision=zlib.crc32(self._view.tobytes()),
+        )
+        if self._zoomed:
+            figure.update_layout(xaxis_range=self._view[:, 0].tolist(), yaxis_range=self._view[:, 1].tolist())
+        return figure
+
+    def _link_indexes(self, link_ids: Iterable[str]) -> IntArray:
+        """An old event may name pipes that a replaced model no longer has."""
+        index = self._network.link_index
+        return np.array([index[link] for link in link_ids if link in index], int)
+
+    def _middles(self, links: IntArray) -> FloatArray:
+        middles = self._network.xy[self._network.link_nodes[links]].mean(axis=1)
+        for row, link in enumerate(links.tolist()):
+            if link in self._network.vertices:
+                path = link_path(self._network, link)
+                along = np.append(0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
+                middles[row] = [np.interp(along[-1] / 2, along, coordinate) for coordinate in path.T]
+        return middles
+
+    def _links(self, links: IntArray, colour: str, width: float, name: str | None = None) -> Self:
+        network = self._network
+        bent = np.isin(links, list(network.vertices))
+        straight = np.full((np.sum(~bent), 3, 2), np.nan)
+        straight[:, :2] = network.xy[network.link_nodes[links[~bent]]]
+        xy = np.vstack([straight.reshape(-1, 2), _joined([link_path(network, link) for link in links[bent].tolist()])])
+        return self._lines(xy, colour, width, name)
+
+    def _lines(self, xy: FloatArray, colour: str, width: float, name: str | None = None) -> Self:
+        return self._add(xy, name, mode="lines", line={"color": colour, "width": width}, hoverinfo="skip")
+
+    def _markers(
+        self,
+        xy: FloatArray,
+        hover: Sequence[str],
+        marker: dict[str, Any],
+        name: str | None = None,
+        labels: Sequence[str] | None = None,
+        **style: Any,
+    ) -> Self:
+        style = {"textposition": "top center", "unselected": {"marker": {"opacity": 1}}} | style
+        mode = "markers" if labels is None else "markers+text"
+        marker = {"opacity": 1, "line": {"width": 0}} | marker
+        return self._add(xy, name, mode=mode, marker=marker, text=labels, hovertext=hover, hoverinfo="text", **style)
+
+    def _add(self, xy: FloatArray, name: str | None, **trace: Any) -> Self:
+        if len(xy):
+            legend = {"name": as_label(name or ""), "showlegend": name is not None}
+            self._traces.append({"x": xy[:, 0], "y": xy[:, 1]} | legend | trace)
+        return self
+
+
+def _joined(paths: Sequence[FloatArray]) -> FloatArray:
+    """Many lines as one, with a gap after each."""
+    return np.vstack([np.empty((0, 2)), *(part for path in paths for part in (path, _GAP))])
+
+
+def _dot_size(count: int) -> float:
+    return float(np.interp(count, [50, 800, 5000], [13, 7, 5]))
+
+
+def _colour_scale(values: FloatArray, title: str) -> dict[str, Any]:
+    bar = {"title": {"text": as_label(title), "side": "right"}, "thickness": 10, "len": 0.7, "outlinewidth": 0}
+    return {"color": values, "colorscale": theme.SEQUENTIAL, "colorbar": bar}

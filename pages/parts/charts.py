@@ -1,0 +1,32 @@
+"""Figures on a screen."""
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from leakcore.district.folder import District
+from leakcore.district.setup import streets
+from leakcore.figures.network_map import NetworkMap
+from pages.parts.cache import cached
+
+# Only buttons that work without the internet.
+_TOOLBAR = {"displaylogo": False, "modeBarButtons": [["zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"]]}
+
+
+def show_chart(figure: go.Figure, key: str) -> None:
+    st.plotly_chart(figure, key=key, config=_config(figure))
+
+
+def clicked_node(figure: go.Figure, key: str) -> str | None:
+    """Show a map that has clickable nodes, and give the id of the one selected."""
+    event = st.plotly_chart(figure, key=key, config=_config(figure), on_select="rerun", selection_mode="points")
+    return next((str(point["customdata"][0]) for point in event["selection"]["points"] if "customdata" in point), None)
+
+
+def district_map(district: District) -> NetworkMap:
+    """The district's pipes over its streets, ready for more layers."""
+    return NetworkMap(district.network, cached(district, streets))
+
+
+def _config(figure: go.Figure) -> dict[str, object]:
+    is_map = figure.layout.dragmode == "pan"
+    return _TOOLBAR | {"scrollZoom": is_map}
