@@ -13,6 +13,8 @@ from leakcore.simulation.jacobian import sensitivity
 from leakcore.simulation.solver import Solver
 from leakcore.simulation.state import Solution
 
+# A leak is seen once the sensors together change by this many of their errors: for one logger, the usual 0.15 m.
+SEEN_ABOVE_ERRORS = 3.0
 # A solve starts from the one before, so the chunks must not depend on the workers. This many repay opening a handle.
 _CHUNK = 400
 # Emitter flows are settled when a further solve moves them by less than this.
@@ -24,6 +26,10 @@ _LINEAR_WITHIN_ERRORS, _LINEAR_WITHIN_SHARE = 0.25, 0.02
 _BEND_LEVELS = 8
 # Valves that open or shut are not foreseen by that gauge, so this many linear answers are checked by full solves.
 _PROBES = 48
+# A solve at every junction costs the square of the network's size: about a minute at this one.
+_MOST_JUNCTIONS_SOLVED = 3000
+# A leak draws through several pipes at once, and its mean effect on their resistance is half its final one.
+_TYPICAL_SHARE_IN_A_PIPE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +113,14 @@ def estimate(baseline: Baseline, scenarios: Scenarios, progress: Progress = sile
     solved |= total_lps >= total_lps[probes[wrong]].min(initial=np.inf)
     changes[solved] = simulate(baseline, scenarios[solved], progress).changes
     return Outcomes(changes, np.array(scenarios.sizes, float), solved)
+
+
+def leak_responses(baseline: Baseline, flow_lps: float, progress: Progress = silent) -> FloatArray:
+    """Junctions by sensors: the change that a leak of this size causes. In a very large network all are linear."""
+    junctions = np.arange(baseline.network.junction_count)
+    if len(junctions) > _MOST_JUNCTIONS_SOLVED:
+        return flow_lps * finite_signatures(baseline, _TYPICAL_SHARE_IN_A_PIPE * flow_lps)
+    return estimate(baseline, leak_at_each(junctions, flow_lps), progress).changes
 
 
 def finite_signatures(baseline: Baseline, flow_lps: float) -> FloatArray:

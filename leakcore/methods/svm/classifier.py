@@ -1,0 +1,121 @@
+"""The classifier that diagnoses: from changes in readings to a zone, a confidence and the paper's check."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from leakcore.arrays import BoolArray, FloatArray, IntArray
+from leakcore.methods.svm.field import FieldSamples, in_errors, patterns
+from leakcore.methods.svm.machine import Svm, fit_svm, probabilities
+from leakcore.methods.svm.trial import Trial
+from leakcore.methods.svm.zoning import Zoning
+
+# A reading is compared with the training leaks at these multiples of their size.
+_SCALES = np.geomspace(1 / 16, 16, 81)
+# How far the logarithm of that multiple is expected to stray: enough to follow a clear reading, but not noise.
+_SCALE_SPREAD = 0.7
+# The training leaks that stand in for missing sensors.
+_STAND_INS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneVerdict:
+    zone: int
+    """Counted from 1."""
+    probabilities: FloatArray
+    """Of each zone."""
+    sensors: tuple[str, ...]
+    """Those that had a reading."""
+    changes: FloatArray
+    lowest: FloatArray
+    highest: FloatArray
+    """The range of the zone's training samples at each of these sensors, stretched for a leak beyond their sizes."""
+
+    @property
+    def confidence(self) -> float:
+        return float(self.probabilities[self.zone - 1])
+
+    @property
+    def outside(self) -> tuple[str, ...]:
+        """The sensors whose change no training sample of the zone comes near."""
+        beyond = (self.changes < self.lowest) | (self.changes > self.highest)
+        return tuple(self.sensors[index] for index in np.flatnonzero(beyond))
+
+    @property
+    def resembles(self) -> bool:
+        return not self.outside
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneClassifier:
+    sensor_names: tuple[str, ...]
+    zoning: Zoning
+    svm: Svm
+    sharpness: float
+    covariance: FloatArray
+    examples: FloatArray
+    """The training leaks' changes, without noise."""
+    example_flows_lps: FloatArray
+    lowest: FloatArray
+    highest: FloatArray
+    """Zones by sensors: the range of the training samples."""
+
+    def classify(self, changes: Mapping[str, float]) -> ZoneVerdict | None:
+        """From the change at each sensor by name. Any may be missing or NaN; None if all are."""
+        reading = np.array([changes.get(name, np.nan) for name in self.sensor_names], float)
+        read = np.isfinite(reading)
+        if not read.any():
+            return None
+        likes, scales, weights = self._likest_examples(reading, read)
+        flow_lps = weights @ (scales * self.example_flows_lps[likes])
+        stretch = flow_lps / flow_lps.clip(self.example_flows_lps.min(), self.example_flows_lps.max())
+        # Each like leak offers values for the missing sensors; where they disagree, the confidence falls.
+        completed = np.where(read, reading, scales[:, None] * self.examples[likes])
+        if read.all():
+            completed, weights = completed[:1], np.ones(1)
+        margins = self.svm.margins(patterns(completed / stretch, self.covariance))
+        chances = weights @ probabilities(margins, self.sharpness)
+        zone = int(chances.argmax())
+        slack = np.sqrt(self.covariance.diagonal()) * (1 + max(1 - stretch, 0))
+        return ZoneVerdict(
+            zone=zone + 1,
+            probabilities=chances,
+            sensors=tuple(self.sensor_names[index] for index in np.flatnonzero(read)),
+            changes=reading[read],
+            lowest=(stretch * self.lowest[zone] - slack)[read],
+            highest=(stretch * self.highest[zone] + slack)[read],
+        )
+
+    def _likest_examples(self, reading: FloatArray, read: BoolArray) -> tuple[IntArray, FloatArray, FloatArray]:
+        """The training leaks that best explain the sensors that were read, with the multiple and weight of each."""
+        covariance = self.covariance[np.ix_(read, read)]
+        examples, seen = in_errors(self.examples[:, read], covariance), in_errors(reading[read], covariance)
+        misfits = np.outer((examples**2).sum(axis=1), _SCALES**2) - 2 * np.outer(examples @ seen, _SCALES)
+        misfits += (np.log(_SCALES) / _SCALE_SPREAD) ** 2
+        least = misfits.min(axis=1)
+        likes = np.argsort(least, kind="stable")[:_STAND_INS]
+        weights = np.exp((least.min() - least[likes]) / 2)
+        return likes, _SCALES[misfits[likes].argmin(axis=1)], weights / weights.sum()
+
+
+def fit_classifier(
+    sensor_names: tuple[str, ...], samples: FieldSamples, zoning: Zoning, trial: Trial
+) -> ZoneClassifier:
+    """The trial's machine, fitted again on all the samples."""
+    zones = zoning.junction_zone[samples.leaks.junctions]
+    # A zone too small to have been drawn has the range of no change.
+    members = [
+        samples.measured[zones == zone] if zone in zones else 0 * samples.measured for zone in range(zoning.count)
+    ]
+    return ZoneClassifier(
+        sensor_names=sensor_names,
+        zoning=zoning,
+        svm=fit_svm(patterns(samples.measured, samples.covariance), zones, zoning.count, trial.tuning),
+        sharpness=trial.sharpness,
+        covariance=samples.covariance,
+        examples=samples.leaks.changes,
+        example_flows_lps=samples.leaks.flows_lps,
+        lowest=np.array([rows.min(axis=0) for rows in members]),
+        highest=np.array([rows.max(axis=0) for rows in members]),
+    )

@@ -1,0 +1,137 @@
+"""One-against-one support vector machines: trained by scikit-learn, stored and evaluated with NumPy."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from leakcore.arrays import FloatArray, IntArray
+from leakcore.methods.svm.settings import Kernel
+
+# Training grows with the square of the samples, so the many fits of a search see only this many.
+_TUNING_SAMPLES = 900
+_FOLDS = 3
+_PENALTIES = (1.0, 10.0, 100.0, 1e3, 1e4, 1e5)
+# For inputs scaled to about unit length. The linear kernel has no gamma.
+_GAMMAS = {"linear": (1.0,), "rbf": (0.1, 1.0), "polynomial": (0.1, 1.0), "sigmoid": (0.03, 0.3)}
+_DEGREE = 3
+# The sigmoid is nearest to a proper kernel with a negative offset; the polynomial needs one for its lower powers.
+_OFFSETS = {"linear": 0.0, "rbf": 0.0, "polynomial": 1.0, "sigmoid": -1.0}
+# With a high penalty on classes that overlap, libsvm may polish one boundary for minutes.
+_MOST_ITERATIONS = 20_000
+_SHARPNESSES = np.geomspace(0.1, 30, 25)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    kernel: Kernel
+    penalty: float
+    """C."""
+    gamma: float
+
+
+@dataclass(frozen=True, eq=False)
+class Svm:
+    tuning: Tuning
+    class_count: int
+    classes: IntArray
+    """Those that had training samples."""
+    centre: FloatArray
+    scale: float
+    vectors: FloatArray
+    weights: FloatArray
+    """Support vectors by pairs of `classes`."""
+    intercepts: FloatArray
+
+    def margins(self, inputs: FloatArray) -> FloatArray:
+        """Rows by classes by classes: how far the first beats the second. A class never seen loses to all."""
+        decisions = _kernel(self.tuning, (inputs - self.centre) / self.scale, self.vectors) @ self.weights
+        margins = np.full((len(inputs), self.class_count, self.class_count), -np.inf)
+        margins[:, self.classes] = np.inf
+        first, second = self.classes[np.array(np.triu_indices(len(self.classes), 1))]
+        margins[:, first, second] = decisions + self.intercepts
+        margins[:, second, first] = -margins[:, first, second]
+        return margins
+
+    def predict(self, inputs: FloatArray) -> IntArray:
+        """The class that wins all its contests, or else the one whose worst defeat is least."""
+        return self.margins(inputs).min(axis=2).argmax(axis=1)
+
+
+def probabilities(margins: FloatArray, sharpness: float) -> FloatArray:
+    """Each contest as a logistic curve, coupled as by Price et al. (1995)."""
+    odds_against = np.exp((-sharpness * margins).clip(-50, 50)).sum(axis=2)
+    chances = 1 / (1 + odds_against)
+    return chances / chances.sum(axis=1, keepdims=True)
+
+
+def fit_sharpness(margins: FloatArray, labels: IntArray) -> float:
+    """The slope of those curves that makes these held-out answers likeliest."""
+    rows = np.arange(len(labels))
+    fits = [np.log(probabilities(margins, slope)[rows, labels] + 1e-4).sum() for slope in _SHARPNESSES]
+    return float(_SHARPNESSES[np.argmax(fits)])
+
+
+def fit_svm(inputs: FloatArray, labels: IntArray, class_count: int, tuning: Tuning) -> Svm:
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.svm import SVC
+
+    classes, centre = np.unique(labels), inputs.mean(axis=0)
+    # One scale for all sensors keeps the geometry in which the zones were clustered.
+    scale = float(np.linalg.norm(inputs - centre, axis=1).mean()) or 1.0
+    if len(classes) == 1:
+        return Svm(tuning, class_count, classes, centre, scale, inputs[:0], np.empty((0, 0)), np.empty(0))
+    machine = SVC(
+        C=tuning.penalty,
+        kernel="poly" if tuning.kernel == "polynomial" else tuning.kernel,
+        degree=_DEGREE,
+        gamma=tuning.gamma,
+        coef0=_OFFSETS[tuning.kernel],
+        max_iter=_MOST_ITERATIONS,
+        random_state=0,
+    )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        machine.fit((inputs - centre) / scale, labels)
+    # libsvm keeps, for each vector, one coefficient against each of the other classes.
+    owner = np.repeat(np.arange(len(classes)), machine.n_support_)[:, None]
+    first, second = np.triu_indices(len(classes), 1)
+    weights = machine.dual_coef_[second - 1].T * (owner == first) + machine.dual_coef_[first].T * (owner == second)
+    # With two classes scikit-learn turns the signs round.
+    sign = -1 if len(classes) == 2 else 1
+    return Svm(
+        tuning, class_count, classes, centre, scale, machine.support_vectors_, sign * weights, sign * machine.intercept_
+    )
+
+
+def tune(inputs: FloatArray, labels: IntArray, class_count: int, kernel: Kernel) -> Tuning:
+    """C and gamma by cross-validation on samples in random order. For each gamma, C rises until accuracy falls."""
+    inputs, labels = inputs[:_TUNING_SAMPLES], labels[:_TUNING_SAMPLES]
+    accuracies: dict[Tuning, float] = {}
+    for gamma in _GAMMAS[kernel]:
+        last = 0.0
+        for penalty in _PENALTIES:
+            tuning = Tuning(kernel, penalty, gamma)
+            accuracies[tuning] = accuracy = _cross_validate(inputs, labels, class_count, tuning)
+            if accuracy < last or accuracy == 1:
+                break
+            last = accuracy
+    return max(accuracies, key=accuracies.__getitem__)
+
+
+def _cross_validate(inputs: FloatArray, labels: IntArray, class_count: int, tuning: Tuning) -> float:
+    right = 0
+    for fold in range(_FOLDS):
+        held = np.arange(len(labels)) % _FOLDS == fold
+        svm = fit_svm(inputs[~held], labels[~held], class_count, tuning)
+        right += np.sum(svm.predict(inputs[held]) == labels[held])
+    return right / len(labels)
+
+
+def _kernel(tuning: Tuning, rows: FloatArray, vectors: FloatArray) -> FloatArray:
+    products = rows @ vectors.T
+    if tuning.kernel == "rbf":
+        return np.exp(-tuning.gamma * ((rows**2).sum(axis=1)[:, None] + (vectors**2).sum(axis=1) - 2 * products))
+    if tuning.kernel == "linear":
+        return products
+    shifted = tuning.gamma * products + _OFFSETS[tuning.kernel]
+    return np.tanh(shifted) if tuning.kernel == "sigmoid" else shifted**_DEGREE

@@ -1,0 +1,48 @@
+"""Junctions that the sensors see alike, grouped into zones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from leakcore.arrays import FloatArray, IntArray
+from leakcore.network.geometry import node_pipe_length_m
+from leakcore.network.model import Network
+
+_RESTARTS = 10
+# Rows closer than this, in metres or as unit patterns, differ only by the solver's error.
+_DECIMALS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Zoning:
+    junction_zone: IntArray
+    """From 0, running west to east; people see them counted from 1."""
+    length_km: FloatArray
+    """Of pipe in each zone."""
+
+    @property
+    def count(self) -> int:
+        return len(self.length_km)
+
+
+def cluster_junctions(
+    network: Network, rows: FloatArray, count: int, seed: int, weights: FloatArray | None = None
+) -> Zoning:
+    """K-means on one row per junction. There are fewer zones than asked for if there are fewer different rows."""
+    from sklearn.cluster import KMeans
+
+    rows = rows.round(_DECIMALS) + 0.0  # adding zero merges -0.0 with 0.0
+    kmeans = KMeans(min(count, len(np.unique(rows, axis=0))), n_init=_RESTARTS, random_state=seed)
+    labels = np.unique(kmeans.fit_predict(rows, sample_weight=weights), return_inverse=True)[1]
+    junctions = slice(network.junction_count)
+    easting = np.bincount(labels, network.xy[junctions, 0]) / np.bincount(labels)
+    zone = np.argsort(np.argsort(easting, kind="stable"))[labels]
+    return Zoning(zone, np.bincount(zone, junction_pipe_m(network)) / 1000)
+
+
+def junction_pipe_m(network: Network) -> FloatArray:
+    """Half of each pipe that meets at a junction, and all of one that comes from a reservoir or tank."""
+    ends = network.link_nodes
+    from_source = ends.max(axis=1) >= network.junction_count
+    far_halves_m = np.bincount(ends.min(axis=1), from_source * network.length_m / 2, len(network.node_ids))
+    return (node_pipe_length_m(network) + far_halves_m)[: network.junction_count]
