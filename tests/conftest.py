@@ -62,7 +62,6 @@ def district(tmp_path, town, town_sensors):
 def trained_folder(tmp_path_factory, town, town_sensors):
     from leakcore.district.imports import store_readings
     from leakcore.district.training import train
-
     from leakcore.simulation.twin import Flaws, simulate_readings
 
     district = create_district(tmp_path_factory.mktemp("trained") / "town", town, town_sensors)

@@ -3,13 +3,15 @@
 import dataclasses
 import json
 import math
+import secrets
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, time
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
+from leakcore.district.database import FILE_NAME
 from leakcore.errors import InputError
 from leakcore.progress import Progress, silent
 from leakcore.readings.limits import MAX_UPLOAD_MB
@@ -63,6 +65,34 @@ def read_file(path: Path) -> tuple[str, bytes]:
         return path.name, path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+@contextmanager
+def writing_file(path: Path) -> Iterator[TextIO]:
+    """A UTF-8 file that replaces the one at this path only once it is complete. `-` is stdout."""
+    if str(path) == "-":
+        yield sys.stdout
+        return
+    if path.name == FILE_NAME:
+        raise InputError(f"{path} is a district's own file. Choose another name.")
+    # A device or a pipe cannot be replaced, only written to.
+    partial = (
+        path if path.exists() and not path.is_file() else path.resolve().with_name(f".{secrets.token_hex(8)}.partial")
+    )
+    try:
+        with partial.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        if partial != path:
+            partial.replace(path.resolve())
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+    finally:
+        if partial != path and partial.exists():
+            partial.unlink()
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _plain(value: Any) -> Any:

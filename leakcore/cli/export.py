@@ -1,0 +1,45 @@
+"""The `export` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from leakcore.cli.options import DistrictFolder
+from leakcore.cli.output import warn, writing_file
+from leakcore.district.events import list_events
+from leakcore.district.exports import events_csv, events_geojson, is_on_the_globe, write_readings_csv
+from leakcore.district.folder import District
+from leakcore.errors import InputError
+from leakcore.readings.sensor_list import write_sensors
+
+
+def export(
+    folder: DistrictFolder,
+    readings: Annotated[Path | None, Option(metavar="OUT.csv", help="All readings, as time,sensor,value.")] = None,
+    events: Annotated[Path | None, Option(metavar="OUT.csv", help="A row for each leak event.")] = None,
+    geojson: Annotated[Path | None, Option(metavar="OUT.geojson", help="The pipes of each search area.")] = None,
+    sensors: Annotated[Path | None, Option(metavar="OUT.csv", help="The sensors, as `init` takes them.")] = None,
+    network: Annotated[Path | None, Option(metavar="OUT.inp", help="The model, as it was given.")] = None,
+) -> None:
+    """Write what the district holds to files, in metres, L/s and local time. `-` stands for stdout."""
+    district = District(folder)
+    if not (readings or events or geojson or sensors or network):
+        raise InputError(
+            "Say what to export: --readings, --events, --geojson, --sensors or --network, with a file name."
+        )
+    if readings:
+        with writing_file(readings) as file:
+            write_readings_csv(district, file)
+    texts = (
+        (events, lambda: events_csv(list_events(district))),
+        (geojson, lambda: events_geojson(district, list_events(district))),
+        (sensors, lambda: write_sensors(district.sites).decode()),
+        (network, lambda: district.network.inp_text),
+    )
+    for path, text in texts:
+        if path:
+            with writing_file(path) as file:
+                file.write(text())
+    if geojson and not is_on_the_globe(district):
+        warn("The coordinates are the model's own. For longitude and latitude, use `leakcore settings --projection`.")
