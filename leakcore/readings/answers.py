@@ -87,8 +87,8 @@ class Question(InputError):
             return f"{self.prompt} Use {self.flag} YYYY-MM-DD."
         if self.field == "names":
             return f'{self.prompt} Use {self.flag} "NAME IN FILE=SENSOR" once for each.'
-        options = (f'{self.flag} "{choice}"' if " " in choice else f"{self.flag} {choice}" for choice in self.choices)
-        return f"{self.prompt} Use {' or '.join(options)}."
+        first, *others = (f'"{choice}"' if " " in choice else choice for choice in self.choices)
+        return f"{self.prompt} Use {self.flag} {first} (or {', '.join(others)})."
 
 
 def parse_matches(pairs: Iterable[str]) -> dict[str, str]:

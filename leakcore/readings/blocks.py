@@ -1,0 +1,151 @@
+"""Parts a sheet's rows into readings and what is written around them: titles, headers and summaries."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leakcore.arrays import BoolArray, IntArray
+from leakcore.readings.labels import Labels
+from leakcore.readings.notes import Notes
+from leakcore.readings.sheet import Sheet
+from leakcore.readings.time_columns import HEAD_ROWS, TimeAxis
+
+Row = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What stands above some readings."""
+
+    header: tuple[Row, ...] = ()
+    """The rows that label the columns."""
+    site: str = ""
+    """The one sensor that a title names, as in "Site: J3"."""
+    units: tuple[str, ...] = ()
+    """Those that a title names, as in "Pressures in bar"."""
+
+
+def find_blocks(sheet: Sheet, axis: TimeAxis, labels: Labels, notes: Notes) -> dict[Heading, IntArray]:
+    """The rows of readings under each distinct heading. Exports that were joined end to end have several."""
+    is_number = sheet.words.is_number[sheet.cells]
+    is_number[:, axis.columns] = False
+    solid = np.flatnonzero(axis.present & is_number.any(axis=1))
+    if not len(solid):
+        return {}
+    reader = _HeadingReader(labels, axis.columns)
+    others = np.flatnonzero(~axis.present & sheet.cells.any(axis=1))
+    heading = reader.read([tuple(sheet.row(row)) for row in others[others < solid[0]][-HEAD_ROWS:]])
+    starts, headings = [0], [heading]
+    others = others[others > solid[0]]
+    for gap in np.split(others, np.flatnonzero(np.diff(np.searchsorted(solid, others))) + 1):
+        written = []
+        for row in gap:
+            cells = tuple(sheet.row(row))
+            if not is_number[row].any() or reader.is_header_of_numbers(cells, heading):
+                written.append(cells)
+            elif reader.is_summary(cells) or row > solid[-1] and not reader.has_digits_for_time(cells):
+                notes.say("Summary rows are left out", sheet.place(row))
+            elif reader.is_title_with_number(cells):
+                written.append(cells)
+            else:
+                time = " ".join(cells[column] for column in axis.columns[:2]).strip()
+                notes.warn("Left out, as their time is missing or cannot be read", f"{sheet.place(row)} {time!r}")
+        if (following := reader.continued(heading, written)) != heading:
+            heading = following
+            starts.append(gap[0])
+            headings.append(heading)
+    rows = np.flatnonzero(axis.present)
+    blocks: dict[Heading, list[IntArray]] = {}
+    for heading, part in zip(headings, np.split(rows, np.searchsorted(rows, starts[1:])), strict=True):
+        blocks.setdefault(heading, []).append(part)
+    return {heading: rows for heading, parts in blocks.items() if len(rows := np.concatenate(parts))}
+
+
+def rows_of_values(sheet: Sheet, labels: Labels) -> BoolArray:
+    """In a table without times, the rows that are neither headers nor summaries."""
+    numbers = sheet.words.is_number[sheet.cells].sum(axis=1)
+    present = numbers > 0
+    for row in np.flatnonzero(present):
+        cells = sheet.row(row)
+        numerals = sum(labels[cell].is_numeral for cell in cells if labels[cell].sensor)
+        present[row] = numerals <= numbers[row] / 2 and not _HeadingReader(labels, ()).is_summary(cells)
+    return present
+
+
+@dataclass(frozen=True)
+class _HeadingReader:
+    labels: Labels
+    time_columns: tuple[int, ...]
+
+    def read(self, rows: Sequence[Row]) -> Heading:
+        header: list[Row] = []
+        titles: list[Row] = []
+        for row in reversed(rows):
+            filled = sum(map(bool, row))
+            # Above the header proper, two cells are a detail of the export and its value.
+            is_header = filled > (2 if self._names_columns(header) else 1) or not row[0]
+            if (is_header or self._labels_time(row)) and filled and not (titles and self._names_columns(header)):
+                header.insert(0, row)
+            else:
+                titles.append(row)
+        details = [detail for row in titles for detail in _details(row)]
+        units = [self.labels[text].unit for key, value in details for text in (value, key)]
+        return Heading(tuple(header), self._site(details), tuple(dict.fromkeys(filter(None, units))))
+
+    def continued(self, heading: Heading, rows: Sequence[Row]) -> Heading:
+        """The heading after these rows in the midst of a table. What they do not restate still holds."""
+        rows = [row for row in rows if not self.is_summary(row) and not re.match(r"(?i)\W*page\b", "".join(row))]
+        new = self.read(rows)
+        if not any(self._is_header(row, heading) for row in new.header):
+            units = tuple(row for row in new.header if any(self._is_unit(cell) for cell in row))
+            header = tuple(row for row in heading.header if not (units and any(map(self._is_unit, row)))) + units
+            return Heading(header, new.site or heading.site, new.units or heading.units)
+        if set(new.header) <= set(heading.header):
+            new = replace(new, header=heading.header)
+        # A new title above the same header may name a logger that is not known, so the last one's name must not stay.
+        has_title = not set(rows) <= set(new.header)
+        site = new.site or (heading.site and has_title and next(filter(None, rows[0]))) or heading.site
+        return Heading(new.header, site, new.units or heading.units)
+
+    def is_summary(self, row: Sequence[str]) -> bool:
+        first = self.labels[next(filter(None, row), "")]
+        keys = [first, *(self.labels[row[column]] for column in self.time_columns)]
+        return any(label.roles & {"mean", "extreme"} and not label.sensor for label in keys)
+
+    def has_digits_for_time(self, row: Row) -> bool:
+        return any(re.search(r"\d", row[column]) for column in self.time_columns)
+
+    def is_header_of_numbers(self, row: Row, heading: Heading) -> bool:
+        return not self.time_columns or row in heading.header or self._labels_time(row)
+
+    def is_title_with_number(self, row: Row) -> bool:
+        return sum(map(bool, row)) == 2 and bool(self.labels[row[0]].roles & {"name", "parameter", "other"})
+
+    def _is_header(self, row: Row, heading: Heading) -> bool:
+        named = any(self.labels[cell].sensor for cell in row)
+        same_key = any(row[0] == old[0] != "" for old in heading.header)
+        return named or same_key or row in heading.header or self._labels_time(row)
+
+    def _labels_time(self, row: Row) -> bool:
+        keys = [self.labels[row[column]] for column in self.time_columns]
+        return sum(map(bool, row)) > 1 and any(key.generic and "time" in key.roles for key in keys)
+
+    def _is_unit(self, cell: str) -> bool:
+        return bool(self.labels[cell].unit) and not self.labels[cell].name
+
+    def _names_columns(self, header: Sequence[Row]) -> bool:
+        return any(not any(map(self._is_unit, row)) for row in header)
+
+    def _site(self, details: Sequence[tuple[str, str]]) -> str:
+        keyed = [value for key, value in details if "name" in self.labels[key].roles and value]
+        texts = [text for detail in details for text in detail if not self.labels[text].is_numeral]
+        return next((text for text in keyed + texts if self.labels[text].sensor), keyed[-1] if keyed else "")
+
+
+def _details(title: Row) -> list[tuple[str, str]]:
+    """The keys and values in a title, whether written "Site: J3" or in two cells."""
+    cells = [cell for cell in title if cell]
+    within = [(key.strip("# "), value.strip()) for key, value in re.findall(r"([^:=\n]+)[:=](.+)", "\n".join(cells))]
+    return within + list(zip(cells, [*cells[1:], ""], strict=True))

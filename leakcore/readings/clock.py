@@ -1,0 +1,107 @@
+"""From the times that a file writes to the district's clock, on which one hour a year comes twice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+
+from leakcore.arrays import BoolArray, FloatArray
+from leakcore.errors import InputError
+from leakcore.readings.answers import Context
+from leakcore.readings.dates import readings_of, settle_dates
+from leakcore.readings.layout import Cells
+from leakcore.readings.notes import Notes
+from leakcore.readings.stamps import DAY_S, Stamps
+
+_EPOCH = date(1970, 1, 1)
+_NOON_S, _EVENING_S = 12 * 3600, 18 * 3600
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    local_s: FloatArray
+    """On the district's clock, from its start of 1970; if not `dated`, from midnight or the start of a test."""
+    offset_s: FloatArray
+    """That clock's offset from UTC where the file fixes it, else NaN."""
+    dated: bool
+    elapsed: bool = False
+
+
+def local_times(series: Sequence[Cells], context: Context, notes: Notes) -> dict[Stamps, Times]:
+    """The times of each series, by its stamps. Series in one table share theirs, so they are worked out once."""
+    owners = {one.stamps: one for one in series}
+    used = {stamps: pd.unique(stamps.date[stamps.has_date]) for stamps in owners}
+    for stamps, one in owners.items():
+        for index in used[stamps]:
+            if not readings_of(stamps.dates[index]):
+                place = one.sheet.place(one.rows[np.argmax(stamps.date == index)])
+                raise InputError(f"{stamps.dates[index]!r} in {place} is not a date. Correct it.")
+    days = settle_dates({stamps.dates[index]: None for stamps in owners for index in used[stamps]}, context, notes)
+    times = {}
+    for stamps in owners:
+        if len(used[stamps]):
+            midnight_s = np.zeros(len(stamps.dates))
+            midnight_s[used[stamps]] = [(days[stamps.dates[index]] - _EPOCH).days * DAY_S for index in used[stamps]]
+            written_s = midnight_s[stamps.date] + np.nan_to_num(stamps.clock_s)
+        elif context.answers.night and stamps.has_clock.all() and not stamps.elapsed:
+            written_s = (context.answers.night - _EPOCH).days * DAY_S + _around_midnight(stamps.clock_s)
+        else:
+            times[stamps] = Times(stamps.clock_s, stamps.offset_s, dated=False, elapsed=stamps.elapsed)
+            continue
+        times[stamps] = _in_zone(written_s, stamps.offset_s, context.timezone, notes)
+    return times
+
+
+def repeated_hour(local_s: FloatArray, timezone: str | None) -> BoolArray:
+    """Which times come twice because clocks go back. With no time zone, it is enough that they do so somewhere."""
+    clock = pd.to_datetime(local_s, unit="s")
+    zones = [timezone] if timezone else _zones_going_back(clock[0].to_pydatetime())
+    repeated = np.zeros(len(clock), bool)
+    for zone in zones:
+        repeated |= clock.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+    return repeated
+
+
+def second_pass(local_s: FloatArray, offset_s: FloatArray, timezone: str) -> BoolArray:
+    """Which times are shown by their offset to be after the clocks went back."""
+    clock = pd.to_datetime(local_s, unit="s")
+    first = clock.tz_localize(timezone, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward")
+    return offset_s < (clock - first.tz_convert(None)).total_seconds().to_numpy()
+
+
+def as_datetime(local_s: float) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(seconds=round(local_s))
+
+
+def _zones_going_back(moment: datetime) -> list[str]:
+    def goes_back(zone: ZoneInfo) -> bool:
+        return moment.replace(tzinfo=zone).timestamp() < moment.replace(tzinfo=zone, fold=1).timestamp()
+
+    return [name for name in available_timezones() if "/" in name and goes_back(ZoneInfo(name))]
+
+
+def _around_midnight(clock_s: FloatArray) -> FloatArray:
+    """A night is named by its morning, so in a file of one night the evening belongs to the day before."""
+    if (clock_s < _NOON_S).any() and not ((clock_s >= _NOON_S) & (clock_s < _EVENING_S)).any():
+        return np.where(clock_s >= _EVENING_S, clock_s - DAY_S, clock_s)
+    return clock_s
+
+
+def _in_zone(written_s: FloatArray, offset_s: FloatArray, timezone: str | None, notes: Notes) -> Times:
+    fixed = ~np.isnan(offset_s)
+    if not fixed.any():
+        return Times(written_s, offset_s, dated=True)
+    if not timezone:
+        if not offset_s[fixed].any():
+            notes.warn("The times are in UTC and stand as written, as the district has no time zone")
+        return Times(written_s, offset_s, dated=True)
+    notes.say(f"Times are converted to {timezone}")
+    utc_s = written_s[fixed] - offset_s[fixed]
+    utc = pd.to_datetime(utc_s.astype(np.int64), unit="s")
+    local_s, offset_s = written_s.copy(), offset_s.copy()
+    offset_s[fixed] = (utc.tz_localize("UTC").tz_convert(timezone).tz_localize(None) - utc).total_seconds()
+    local_s[fixed] = utc_s + offset_s[fixed]
+    return Times(local_s, offset_s, dated=True)

@@ -1,0 +1,93 @@
+"""A table of cells, whatever file it came from.
+
+Each distinct text is kept once, as a word, and the cells hold indexes of words. So a text is interpreted once
+however often it occurs, and a question about the whole table is one array lookup.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from leakcore.arrays import BoolArray, FloatArray, IntArray
+from leakcore.readings import limits
+from leakcore.readings.cells import plain
+
+# Rows are Python lists only this many at a time, which bounds their memory.
+_ROWS_AT_ONCE = 2000
+_PADDING = " \t\r\n\0\xa0\ufeff\x1a"
+
+
+class Words:
+    """The distinct texts of a sheet. Word 0 is the empty one."""
+
+    def __init__(self, texts: pa.Array) -> None:
+        self.texts = texts
+        foreign = pc.invert(pc.string_is_ascii(texts))
+        in_ascii = pa.array([plain(text) for text in texts.filter(foreign).to_pylist()], texts.type)
+        self.plain = pc.replace_with_mask(texts, foreign, in_ascii)
+        self.with_point = _numbers(self.plain, ".", ",")
+        """Each word's value if the decimal mark is a point; NaN if it then is no number."""
+        self.with_comma = _numbers(self.plain, ",", ".")
+        self.value: FloatArray = np.where(np.isnan(self.with_point), self.with_comma, self.with_point)
+        self.is_number: BoolArray = ~np.isnan(self.value)
+
+    def __getitem__(self, words: IntArray) -> list[str]:
+        return self.texts.take(words).to_pylist()
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    path: tuple[str, ...]
+    """The file's name, then those of the archive entry and the worksheet, if any."""
+    words: Words
+    cells: IntArray
+    separator: str = ""
+    turned: bool = False
+    """Whether its rows are the file's columns."""
+
+    def row(self, row: int) -> list[str]:
+        return self.words[self.cells[row]]
+
+    def text(self, row: int, column: int) -> str:
+        return self.words.texts[int(self.cells[row, column])].as_py()
+
+    def place(self, row: int) -> str:
+        return " ".join([*self.path[1:], "column" if self.turned else "row", str(row + 1)])
+
+    def turn(self) -> "Sheet":
+        return replace(self, cells=self.cells.T, turned=not self.turned)
+
+
+def make_sheet(path: tuple[str, ...], rows: Iterable[Sequence[str]], separator: str = "") -> Sheet:
+    chunks, widths = [pa.array([""], pa.large_string())], [np.empty(0, np.int32)]
+    height, width, remaining = 0, 1, iter(rows)
+    while batch := list(islice(remaining, _ROWS_AT_ONCE)):
+        lists = pa.array(batch, pa.list_(pa.large_string()))
+        chunks.append(pc.utf8_trim(lists.flatten(), _PADDING))
+        widths.append(lists.value_lengths().to_numpy())
+        height, width = height + len(batch), max(width, int(widths[-1].max()))
+        limits.check_size(rows=height, cells=height * width)
+    encoded = pa.chunked_array(chunks).dictionary_encode().combine_chunks()
+    cells = np.zeros((height, width), np.int32)
+    cells[np.arange(width) < np.concatenate(widths)[:, None]] = encoded.indices.to_numpy()[1:]
+    return Sheet(path, Words(encoded.dictionary), cells, separator)
+
+
+def matches(texts: pa.Array, pattern: str) -> BoolArray:
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def _numbers(texts: pa.Array, decimal: str, grouping: str) -> FloatArray:
+    whole = rf"\d+|[1-9]\d{{0,2}}([{grouping} ']\d{{3}})+"
+    valid = matches(texts, rf"^[+-]?(({whole})([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d{{1,3}})?$")
+    digits = texts.filter(valid)
+    for mark, replacement in ((grouping, ""), (" ", ""), ("'", ""), ("+", ""), (decimal, ".")):
+        digits = pc.replace_substring(digits, mark, replacement)
+    values = np.full(len(texts), np.nan)
+    values[valid] = digits.cast(pa.float64()).to_numpy()
+    values[np.isinf(values)] = np.nan
+    return values
