@@ -12,8 +12,10 @@ from leakcore.progress import Progress, silent
 Costs: TypeAlias = Callable[[FloatArray], FloatArray]
 """The cost of each row of candidates. A whole generation comes at once, so that it can be run in parallel."""
 
-# A child lies up to this share of its parents' distance beyond either of them; without it the population only shrinks.
-_CROSSOVER_REACH = 0.5
+# Children are centred on this best share of the population, and carried on past it by up to this many times its lead
+# over the rest. They scatter a little more widely than their parents, or selection would shrink the population to a
+# point. These gave the plain algorithm its lowest cost on a transient test, far below blend crossover's.
+_ELITE_SHARE, _OVERSHOOT, _SCATTER = 0.25, 6.0, 1.15
 # Mutation steps are spread evenly in the logarithm between these shares of a gene's range, so that the same operator
 # explores early and refines late.
 _MUTATION_STEPS = (0.003, 0.3)
@@ -70,10 +72,14 @@ def evolve(
         members[0] = start
     member_costs = np.nan_to_num(costs(members), nan=np.inf)
     found = Evolution(members[member_costs.argmin()], float(member_costs.min()), len(members))
+    estimated = np.zeros(len(members), bool)
     while found.evaluations < evaluations:
         progress(found.evaluations / evaluations, f"Breeding: {found.evaluations:,} of {evaluations:,} simulations")
+        if screening and estimated.any():
+            # Otherwise one flattering estimate would hold its place for good.
+            member_costs[estimated] = screening.estimate(members[estimated])
         fittest = np.argsort(member_costs, kind="stable")[: breeding.population]
-        members, member_costs = members[fittest], member_costs[fittest]
+        members, member_costs, estimated = members[fittest], member_costs[fittest], estimated[fittest]
         chosen, others, estimates = _offspring(members, lower, upper, breeding, screening, random)
         chosen = chosen[: evaluations - found.evaluations]
         true_costs = np.nan_to_num(costs(chosen), nan=np.inf)
@@ -84,6 +90,7 @@ def evolve(
             found = Evolution(found.best, found.cost, spent)
         members = np.concatenate([members, chosen, others])
         member_costs = np.concatenate([member_costs, true_costs, estimates])
+        estimated = np.concatenate([estimated, np.zeros(len(chosen), bool), np.ones(len(others), bool)])
     return found
 
 
@@ -115,20 +122,17 @@ def _offspring(
     return brood[chosen], brood[standing], estimates[standing]
 
 
-def _select(ranked: FloatArray, count: int, random: np.random.Generator) -> FloatArray:
-    """Tournaments of two among members that are sorted best first."""
-    return ranked[random.integers(len(ranked), size=(2, count)).min(axis=0)]
-
-
 def _cross(ranked: FloatArray, count: int, random: np.random.Generator) -> FloatArray:
-    """Blend crossover."""
-    mothers, fathers = _select(ranked, count, random), _select(ranked, count, random)
-    return mothers + random.uniform(-_CROSSOVER_REACH, 1 + _CROSSOVER_REACH, mothers.shape) * (fathers - mothers)
+    """Multi-parent crossover of members sorted best first. Children take the population's shape, so follow valleys."""
+    centre = ranked.mean(axis=0)
+    elite = ranked[: int(np.ceil(_ELITE_SHARE * len(ranked)))].mean(axis=0)
+    shares = random.normal(0, _SCATTER / np.sqrt(len(ranked)), (count, len(ranked)))
+    return elite + random.uniform(0, _OVERSHOOT, (count, 1)) * (elite - centre) + shares @ (ranked - centre)
 
 
 def _mutate(ranked: FloatArray, count: int, span: FloatArray, rate: float, random: np.random.Generator) -> FloatArray:
-    """A Gaussian step in each gene with probability `rate`, and in at least one."""
-    parents = _select(ranked, count, random)
+    """A Gaussian step in each gene with probability `rate`, and in at least one, of the better of two members."""
+    parents = ranked[random.integers(len(ranked), size=(2, count)).min(axis=0)]
     draws = random.random(parents.shape)
     mutated = (draws < rate) | (draws == draws.min(axis=1, keepdims=True))
     step = np.exp(random.uniform(*np.log(_MUTATION_STEPS), (count, 1)))

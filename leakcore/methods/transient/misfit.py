@@ -1,0 +1,96 @@
+"""The one door to true simulations during a search, so that each is counted."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from leakcore.arrays import FloatArray, IntArray
+from leakcore.methods.transient.field_test import Target
+from leakcore.methods.transient.settings import FitSettings
+from leakcore.progress import Progress
+from leakcore.simulation.waves.solver import Wave, WaveSolver
+
+# Twice the error of a speed worked out from a pipe's wall and material.
+SPEED_LATITUDE = 0.1
+# Simulations between reports of progress, which is also where a run can be stopped.
+_BATCH = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """The lowest cost so far, each time it fell and at the end."""
+
+    simulations: IntArray
+    seconds: FloatArray
+    cost_m: FloatArray
+
+
+class Misfit:
+    """A guess is the area at each candidate junction, and then a factor on the wave speeds if that is fitted."""
+
+    def __init__(
+        self,
+        solver: WaveSolver,
+        target: Target,
+        junctions: IntArray,
+        settings: FitSettings,
+        expected_simulations: int,
+        progress: Progress,
+    ) -> None:
+        self._solver, self._junctions = solver, junctions
+        self._expected_simulations, self._progress = expected_simulations, progress
+        self._sampled = ~np.isnan(target.head_m)
+        self._measured_m = target.head_m[self._sampled]
+        self.gauge: IntArray = np.nonzero(self._sampled)[1]
+        """Of each residual."""
+        self.gauge_errors_m = np.array([gauge.error() for gauge in target.gauges.sensors])
+        self.area_count, self.fits_speed = len(junctions), settings.fits_speed
+        self.lower = np.append(np.zeros(len(junctions)), [1 - SPEED_LATITUDE] * self.fits_speed)
+        self.upper = np.append(
+            np.full(len(junctions), settings.largest_area_cm2), [1 + SPEED_LATITUDE] * self.fits_speed
+        )
+        self.simulations = 0
+        self._history: list[tuple[int, float, float]] = []
+        self._lowest_m, self._began_s = np.inf, perf_counter()
+
+    def residuals_m(self, guesses: FloatArray) -> FloatArray:
+        """Simulated less measured heads, a row for each guess."""
+        rows = []
+        for first in range(0, len(guesses), _BATCH):
+            share = min(self.simulations / self._expected_simulations, 0.99)
+            self._progress(share, f"Simulating waves: {self.simulations:,} so far")
+            heads_m = self._solver.heads_m(*self._unpack(guesses[first : first + _BATCH]))
+            rows.append(self._counted(heads_m))
+        return np.concatenate(rows)
+
+    def wave(self, guess: FloatArray) -> tuple[Wave, FloatArray]:
+        """One guess in full, with its residuals."""
+        (areas_cm2,), (speed_factor,) = self._unpack(guess[None])
+        wave = self._solver.simulate(areas_cm2, speed_factor)
+        return wave, self._counted(wave.head_m[None])[0]
+
+    def convergence(self) -> Convergence:
+        return Convergence(*map(np.array, zip(*self._history, self._now(), strict=True)))
+
+    def _unpack(self, guesses: FloatArray) -> tuple[FloatArray, FloatArray]:
+        areas_cm2 = np.zeros((len(guesses), self._solver.setup.network.junction_count))
+        areas_cm2[:, self._junctions] = guesses[:, : self.area_count]
+        return areas_cm2, guesses[:, -1] if self.fits_speed else np.ones(len(guesses))
+
+    def _counted(self, heads_m: FloatArray) -> FloatArray:
+        residuals_m = heads_m[:, self._sampled] - self._measured_m
+        for cost in cost_m(residuals_m).tolist():
+            self.simulations += 1
+            if cost < self._lowest_m:
+                self._lowest_m = cost
+                self._history.append(self._now())
+        return residuals_m
+
+    def _now(self) -> tuple[int, float, float]:
+        return self.simulations, perf_counter() - self._began_s, self._lowest_m
+
+
+def cost_m(residuals_m: FloatArray) -> FloatArray:
+    """The paper's cost: the root of the summed squares, over gauges and times."""
+    return np.linalg.norm(residuals_m, axis=-1)
