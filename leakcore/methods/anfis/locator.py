@@ -1,0 +1,85 @@
+"""A trained ANFIS: from the gauges' pressure changes to the suspect nodes and their leaks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from leakcore.arrays import BoolArray, FloatArray
+from leakcore.methods.anfis.examples import Suspects, as_emitters
+from leakcore.methods.anfis.inputs import Reduction
+from leakcore.methods.anfis.settings import AnfisSettings
+from leakcore.methods.anfis.sugeno import Sugeno
+from leakcore.methods.interface import Finding, Leak, misfit_limit
+from leakcore.methods.neural.envelope import OUTSIDE_TRAINING, Envelope
+from leakcore.simulation.baseline import Baseline
+from leakcore.simulation.scenarios import Scenarios, simulate
+
+MISSING_GAUGE = "A gauge has no reading, and the model needs them all. Read it again, or try the fit method."
+UNEXPLAINED = (
+    "The model's answer does not reproduce these readings, so do not rely on it. "
+    "Check the gauges and the calibration, or try the fit method."
+)
+# A suspect is named if its leak is at least this share of the largest, and only so many are.
+_NAMED_SHARE, _MOST_NAMED = 0.15, 5
+# An answer is doubted if, beyond the gauges' errors, it leaves this share of the whitened changes unexplained.
+_UNEXPLAINED_SHARE = 0.5
+# The blended coefficients of this many rows fit in a few megabytes.
+_ROWS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class AnfisLocator:
+    sensor_names: tuple[str, ...]
+    settings: AnfisSettings
+    suspects: Suspects
+    reduction: Reduction
+    system: Sugeno
+    unit_lps: float
+    """The leak that an output of 1 stands for."""
+    envelope: Envelope
+
+    def sizes_lps(self, changes: FloatArray) -> FloatArray:
+        """Rows by suspects: the fuzzy system's answer, each emitter coefficient as its flow at leak-free pressure."""
+        inputs, gains = self.reduction.apply(changes)
+        parts = np.array_split(inputs, len(inputs) // _ROWS_AT_ONCE + 1)
+        return np.vstack([self.system.predict(part) for part in parts]) * gains * self.unit_lps
+
+    def locate(self, baseline: Baseline, changes: FloatArray) -> list[Finding]:
+        if not len(changes):
+            return []
+        complete = np.isfinite(changes).all(axis=1)
+        changes = np.where(complete[:, None], changes, 0.0)
+        outside = self.envelope.outside(changes)
+        sizes_lps = self.sizes_lps(changes)
+        leaking = ~outside & _beyond_errors(changes, baseline.errors)
+        named = self._named(sizes_lps * leaking[:, None])
+        outcomes = simulate(baseline, as_emitters(baseline, named, self.settings.exponent))
+        doubted = leaking & self._unexplained(changes, outcomes.changes, baseline.errors)
+        suspicions = np.where(self.suspects.of_junction < 0, -np.inf, sizes_lps[:, self.suspects.of_junction])
+
+        def finding(row: int) -> Finding:
+            if not complete[row] or outside[row]:
+                return Finding(warning=OUTSIDE_TRAINING if complete[row] else MISSING_GAUGE)
+            drawn = sorted(zip(outcomes.flows_lps[row].tolist(), named.junctions[row], strict=True), reverse=True)
+            leaks = tuple(Leak(baseline.network.node_ids[node], flow) for flow, node in drawn if flow > 0)
+            return Finding(leaks, suspicion=suspicions[row], warning=UNEXPLAINED if doubted[row] else "")
+
+        return [finding(row) for row in range(len(changes))]
+
+    def _named(self, sizes_lps: FloatArray) -> Scenarios:
+        """The largest leaks of each row. Doubt spreads a leak over its neighbours, so those named share the total."""
+        order = np.argsort(-sizes_lps, axis=1)[:, :_MOST_NAMED]
+        largest_lps = np.take_along_axis(sizes_lps, order, axis=1).clip(min=0)
+        largest_lps[largest_lps < _NAMED_SHARE * largest_lps[:, :1]] = 0
+        shares = largest_lps / largest_lps.sum(axis=1, keepdims=True).clip(min=1e-12)
+        return Scenarios(self.suspects.junctions[order], shares * sizes_lps.sum(axis=1, keepdims=True).clip(min=0))
+
+    def _unexplained(self, changes: FloatArray, simulated: FloatArray, errors: FloatArray) -> BoolArray:
+        left, whole = (
+            np.linalg.norm(self.reduction.whitening.apply(rows), axis=1) for rows in (changes - simulated, changes)
+        )
+        return (left > _UNEXPLAINED_SHARE * whole) & _beyond_errors(changes - simulated, errors)
+
+
+def _beyond_errors(changes: FloatArray, errors: FloatArray) -> BoolArray:
+    return np.sum((changes / errors) ** 2, axis=1) > misfit_limit(len(errors))
