@@ -10,7 +10,7 @@ from leakcore.methods.anfis.inputs import fit_reduction
 from leakcore.methods.anfis.settings import AnfisSettings
 from leakcore.progress import Progress, silent
 from leakcore.simulation.baseline import Baseline
-from leakcore.simulation.scenarios import Scenarios, draw_leaks, finite_signatures, simulate
+from leakcore.simulation.scenarios import Scenarios, draw_leaks, leak_responses, simulate
 
 # The system has one output for each suspect. A larger network has its junctions grouped into this many.
 MOST_SUSPECTS = 128
@@ -93,7 +93,7 @@ def _suspects(baseline: Baseline, junctions: IntArray, flow_lps: float, seed: in
         from sklearn.cluster import KMeans
         from sklearn.metrics import pairwise_distances_argmin
 
-        changes = flow_lps * finite_signatures(baseline, flow_lps)[junctions]
+        changes = leak_responses(baseline, flow_lps)[junctions]
         inputs, _ = fit_reduction(changes, baseline.errors).apply(changes)
         count = min(MOST_SUSPECTS, len(np.unique(inputs.round(4), axis=0)))
         centres = KMeans(count, random_state=seed).fit(inputs).cluster_centers_
