@@ -65,14 +65,8 @@ class NetworkMap:
             xy = self._network.xy[zone_of_node == zone]
             hearts.append(xy[np.linalg.norm(xy - np.median(xy, axis=0), axis=1).argmin()])
         # Numbers as well as colours: colours repeat, and not everyone tells them apart.
-        return self._markers(
-            np.array(hearts),
-            [f"Zone {zone + 1}" for zone in zones],
-            {"size": 21, "color": [theme.series_colour(zone) for zone in zones]},
-            labels=[f"<b>{zone + 1}</b>" for zone in zones],
-            textposition="middle center",
-            textfont={"color": "black", "size": 12},
-        )
+        colours = [theme.series_colour(zone) for zone in zones]
+        return self._badges(np.array(hearts), [str(zone + 1) for zone in zones], "Zone", colours, 21)
 
     def pipe_values(self, values: FloatArray, title: str) -> Self:
         """Colour each link by its value; NaN leaves it plain."""
@@ -130,18 +124,31 @@ class NetworkMap:
             labels=None if labels is None else [as_label(label) for label in labels],
         )
 
-    def leaks(self, labels: Mapping[str, str], name: str = "Leak", on: Literal["node", "pipe"] = "node") -> Self:
+    def leaks(
+        self,
+        labels: Mapping[str, str],
+        name: str = "Leak",
+        on: Literal["node", "pipe"] = "node",
+        colour: str = theme.LEAK,
+    ) -> Self:
         """A ring and a label at each of these nodes or pipes."""
         index = self._network.node_index if on == "node" else self._network.link_index
         known = [element for element in labels if element in index]
         places = np.array([index[element] for element in known], int)
         return self._markers(
             self._network.xy[places] if on == "node" else self._middles(places),
-            [as_label(f"{name} at {on} {element}: {labels[element]}") for element in known],
-            {"size": 22, "color": theme.LEAK, "symbol": "circle-open", "line": {"width": 3}},
+            [as_label(f"{name}: {on} {element}, {labels[element]}") for element in known],
+            {"size": 22, "color": colour, "symbol": "circle-open", "line": {"width": 3}},
             name,
-            labels=[f"<b>{as_label(labels[element])}</b>" for element in known],
+            labels=[as_label(labels[element]) for element in known],
+            textfont={"weight": "bold", "size": 14},
         )
+
+    def ranks(self, pipe_ids: Sequence[str]) -> Self:
+        """Number these pipes from 1, in the order given."""
+        middles = self._middles(self._link_indexes(pipe_ids))
+        numbers = [str(rank) for rank in range(1, len(middles) + 1)]
+        return self._badges(middles[::-1], numbers[::-1], "Rank", theme.ORANGE, 16)
 
     def sensors(self, sensors: Iterable[Sensor]) -> Self:
         """Those that the model has no place for are left out."""
@@ -226,6 +233,16 @@ class NetworkMap:
 
     def _lines(self, xy: FloatArray, colour: str, width: float, name: str | None = None) -> Self:
         return self._add(xy, name, mode="lines", line={"color": colour, "width": width}, hoverinfo="skip")
+
+    def _badges(self, xy: FloatArray, numbers: Sequence[str], what: str, colour: str | list[str], size: int) -> Self:
+        return self._markers(
+            xy,
+            [f"{what} {number}" for number in numbers],
+            {"size": size, "color": colour},
+            labels=numbers,
+            textposition="middle center",
+            textfont={"color": "black", "size": 12, "weight": "bold"},
+        )
 
     def _markers(
         self,

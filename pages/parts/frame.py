@@ -1,15 +1,18 @@
 """The frame around every screen: the district, the units and the links. The address holds both choices."""
 
 import runpy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from leakcore.district.folder import District, default_root, find_districts
 from leakcore.errors import InputError
 from leakcore.figures.quantities import METRIC, US, Units
 from leakcore.figures.text import as_markdown
+from pages.parts.address import kept_parameters
 from pages.parts.messages import plain_errors, show_confirmation
 
 _PARTS = Path(__file__).parent
@@ -61,15 +64,23 @@ def chosen_units() -> Units:
 
 def link_to(screen: str, label: str, **parameters: str) -> None:
     """A link to another screen, named by its file, for the same district unless another is given."""
-    st.page_link(f"pages/{screen}.py", label=label, icon=":material/arrow_forward:", query_params=_kept() | parameters)
+    st.page_link(
+        f"pages/{screen}.py", label=label, icon=":material/arrow_forward:", query_params=kept_parameters() | parameters
+    )
 
 
-def go_to(screen: str, folder: Path, **parameters: str) -> None:
-    st.switch_page(f"pages/{screen}.py", query_params={"district": folder.name} | parameters)
+def map_and_panel() -> Sequence[DeltaGenerator]:
+    """A wide column and a narrow one, which moves below it on a tablet."""
+    return st.container(key="map-and-panel").columns([13, 7], gap="medium")
 
 
-def _kept() -> dict[str, str]:
-    return {name: st.query_params[name] for name in ("district", "units") if name in st.query_params}
+@contextmanager
+def open_tab(*labels: str) -> Iterator[str]:
+    """Tabs of which only the open one is drawn; gives its label. The address holds it, as `tab`."""
+    tabs = st.tabs(labels, key="tab", on_change="rerun", bind="query-params")
+    label, tab = next((label, tab) for label, tab in zip(labels, tabs, strict=True) if tab.open)
+    with tab:
+        yield label
 
 
 def _pick_district(folders: Mapping[str, Path]) -> Path:
@@ -117,7 +128,7 @@ def _show_links(groups: Mapping[str, Sequence[st.Page]]) -> None:
         for group, screens in groups.items():
             st.caption(group)
             for screen in screens:
-                st.page_link(screen, query_params=_kept(), width="stretch")
+                st.page_link(screen, query_params=kept_parameters(), width="stretch")
     st.sidebar.segmented_control(
         "Units",
         _UNIT_SYSTEMS,

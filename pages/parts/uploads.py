@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
+from leakcore.district.folder import District
 from leakcore.errors import InputError
 from leakcore.figures.text import as_markdown
 from leakcore.readings.answers import Answers, Question
@@ -15,6 +16,16 @@ T = TypeVar("T")
 
 _MOST_RADIO_BUTTONS = 6
 _MOST_NAMES_ASKED = 60
+_ROUND = "upload round"
+
+
+def upload_key(district: District, name: str) -> str:
+    """A key for an upload box, under which it empties for another district and on `clear_uploads`."""
+    return f"{name}-{district.folder.name}-{st.session_state.get(_ROUND, 0)}"
+
+
+def clear_uploads() -> None:
+    st.session_state[_ROUND] = st.session_state.get(_ROUND, 0) + 1
 
 
 def ask_reader(read: Callable[[Answers], T], key: str) -> T | None:

@@ -1,0 +1,155 @@
+"""Leaks: every event, worst first, with what the operator knows of it."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from leakcore.district.events import STATUSES, Event, event_history, list_events, update_event, worst_first
+from leakcore.district.exports import events_csv, events_geojson, is_on_the_globe
+from leakcore.district.folder import District, default_root
+from leakcore.district.nights import list_nights, nights_overdue
+from leakcore.district.overview import overview
+from leakcore.district.wording import money
+from leakcore.figures.quantities import Units
+from leakcore.figures.tables import districts_table, events_table
+from leakcore.figures.text import as_markdown
+from leakcore.figures.wording import EVENT_STATUS, counted, day_text, flow_text, moment_text
+from pages.parts.address import go_to
+from pages.parts.cache import cached
+from pages.parts.events import offer_crew_sheet, show_facts, show_leak_map, show_suspects
+from pages.parts.frame import chosen_units, link_to, map_and_panel, open_screen, open_tab
+from pages.parts.known_work import show_known_work
+from pages.parts.messages import plain_errors
+from pages.parts.watch import confirm_and_diagnose, refresh_on_change, show_work
+
+MOST_ROWS_IN_VIEW = 6
+
+
+def show_district(district: District, units: Units) -> None:
+    events = cached(district, list_events)
+    if overdue := nights_overdue(district):
+        st.warning(f"Old data: no readings for the last {counted(overdue, 'night')}.", icon=":material/warning:")
+    if not events:
+        judged = sum(not night.history for night in cached(district, list_nights))
+        st.info(f"No leak has been found in {counted(judged, 'night')}." if judged else "No night has been judged yet.")
+        link_to("diagnosis", "Upload readings")
+        return
+    show_totals(events, units)
+    event = pick_event(district, events, units)
+    st.subheader(f"Leak {event.id}, since {moment_text(event.leak.onset)}", anchor=False)
+    map_column, panel = map_and_panel()
+    with map_column:
+        show_leak_map(district, event, [], units)
+    with panel:
+        show_facts(event, units)
+        edit_event(district, event)
+        show_suspects(event, rows=4)
+    with st.container(horizontal=True):
+        offer_crew_sheet(district, event, units)
+        offer_csv(events, district.folder.name)
+        offer_geojson(district, events)
+    with st.expander("Record of changes", icon=":material/history:"):
+        for change in reversed(event_history(district, event.id)):
+            st.markdown(f":gray[{moment_text(change.time)}, {as_markdown(change.by)}]  \n{as_markdown(change.what)}")
+
+
+def show_totals(events: Sequence[Event], units: Units) -> None:
+    running, currency = [event for event in events if event.running], events[0].currency
+    with st.container(horizontal=True):
+        st.metric("Open leaks", len(running), border=True)
+        st.metric("Running now", flow_text(sum(event.leak.flow_lps for event in running), units), border=True)
+        st.metric("Water lost", units.volume.text(sum(event.lost_m3 for event in events), 0), border=True)
+        if events[0].price_per_m3:
+            st.metric("Money lost", money(sum(event.cost for event in events), currency), border=True)
+            st.metric("Each further day", money(sum(event.cost_per_day for event in events), currency), border=True)
+
+
+def pick_event(district: District, events: Sequence[Event], units: Units) -> Event:
+    linked = next((row for row, event in enumerate(events) if str(event.id) == st.query_params.get("event")), 0)
+    table = st.dataframe(
+        events_table(events, units).drop(columns="District"),
+        hide_index=True,
+        height="auto" if len(events) <= MOST_ROWS_IN_VIEW else 250,
+        on_select="rerun",
+        selection_mode="single-row-required",
+        selection_default={"selection": {"rows": [linked]}},
+        # A selection is a row number, so it must not outlive this order of rows.
+        key=f"events-{district.folder.name}-{[event.id for event in events]}",
+    )
+    return events[next(iter(table["selection"]["rows"]), linked)]
+
+
+def edit_event(district: District, event: Event) -> None:
+    key = f"{district.folder.name}-{event.id}-{event.status}"
+    status = st.selectbox(
+        "Status", STATUSES, STATUSES.index(event.status), EVENT_STATUS.__getitem__, key=f"status-{key}"
+    )
+    with st.form(f"event-{key}", border=False), plain_errors():
+        repaired_at = None
+        if status == "repaired":
+            repaired_at = st.datetime_input(
+                "Repaired at", event.repaired_at, format="YYYY-MM-DD", help="Left empty, it is the present time."
+            )
+        notes = st.text_area("Notes", event.notes, height=80)
+        if st.form_submit_button("Save", type="primary"):
+            update_event(district, event.id, status, notes, repaired_at)
+            st.query_params["event"] = str(event.id)
+            confirm_and_diagnose(district, f"Leak {event.id} is saved.")
+    if event.leak.ended:
+        st.caption(f"The readings show it stopping on {day_text(event.leak.ended)}.")
+
+
+def offer_csv(events: Sequence[Event], name: str) -> None:
+    st.download_button(
+        "Events as CSV",
+        lambda: events_csv(events),
+        f"{name}-leaks.csv",
+        "text/csv",
+        icon=":material/download:",
+        on_click="ignore",
+    )
+
+
+def offer_geojson(district: District, events: Sequence[Event]) -> None:
+    in_degrees = cached(district, is_on_the_globe)
+    st.download_button(
+        "Search areas as GeoJSON",
+        lambda: events_geojson(district, events),
+        f"{district.folder.name}-leaks.geojson",
+        "application/geo+json",
+        icon=":material/download:",
+        help="In longitude and latitude." if in_degrees else "In the model's coordinates, until its projection is set.",
+        on_click="ignore",
+    )
+
+
+def show_all_districts(units: Units) -> None:
+    districts = overview(default_root())
+    st.caption("Worst first. Tick a row to open it.")
+    table = st.dataframe(
+        districts_table(districts, units), hide_index=True, on_select="rerun", selection_mode="single-row"
+    )
+    for row in table["selection"]["rows"]:
+        go_to("diagnosis", districts[row].folder)
+    if events := worst_first(event for each in districts for event in each.events):
+        st.subheader("Open leaks", anchor=False)
+        table = st.dataframe(
+            events_table(events, units), hide_index=True, on_select="rerun", selection_mode="single-row"
+        )
+        for row in table["selection"]["rows"]:
+            go_to("leaks", events[row].folder, event=str(events[row].id), tab="This district")
+        offer_csv(events, "all-districts")
+
+
+district = open_screen("Leaks")
+units = chosen_units()
+with st.container():
+    show_work(district)
+with open_tab("This district", "All districts", "Known work") as tab:
+    if tab == "This district":
+        show_district(district, units)
+    elif tab == "All districts":
+        show_all_districts(units)
+    else:
+        show_known_work(district)
+refresh_on_change(district)

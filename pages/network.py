@@ -1,0 +1,151 @@
+"""Network: the model, the sensors on it, its calibration and the district's settings."""
+
+import streamlit as st
+
+from leakcore.district.archive import stored_span
+from leakcore.district.folder import District
+from leakcore.district.inspection import model_checks, night_pressures_m
+from leakcore.district.setup import replace_network, set_streets, streets
+from leakcore.district.training import Training, last_training
+from leakcore.figures.loggers import calibration_chart
+from leakcore.figures.quantities import Units
+from leakcore.figures.text import as_markdown
+from leakcore.figures.wording import counted, day_text, moment_text
+from pages.parts.cache import cached
+from pages.parts.charts import district_map, show_chart
+from pages.parts.frame import chosen_units, link_to, map_and_panel, open_screen, open_tab
+from pages.parts.imports import show_upload_box
+from pages.parts.jobs import is_running
+from pages.parts.messages import confirm, plain_errors, show_warnings
+from pages.parts.new_district import show_new_district
+from pages.parts.sensors import show_sensors
+from pages.parts.settings import show_settings
+from pages.parts.uploads import clear_uploads, upload_key
+from pages.parts.watch import JOB, show_work, start_training
+
+SEARCHES = {False: "Least squares (quick)", True: "Genetic search (as in the Mohyabad study; slower)"}
+
+
+def show_model(district: District, units: Units) -> None:
+    network = district.network
+    map_column, panel = map_and_panel()
+    with panel:
+        with st.container(horizontal=True, horizontal_alignment="distribute"):
+            st.metric("Junctions", f"{network.junction_count:,}", width="content")
+            st.metric("Pipes", f"{len(network.pipes):,}", width="content")
+            st.metric("Length", units.distance.text(network.length_km), width="content")
+        layer = st.segmented_control("Colour by", ["Pipe bore", "Elevation", "Night pressure"], default="Pipe bore")
+        st.subheader("Checks", anchor=False)
+        warnings = cached(district, model_checks)
+        show_warnings(warnings)
+        if not warnings:
+            st.success("The model solves, and nothing in it looks wrong.", icon=":material/check_circle:")
+        if not district.sensors:
+            link_to("network", "Next: place the loggers", tab="Sensors")
+        elif not last_training(district):
+            link_to("network", "Next: calibrate and train", tab="Calibration")
+    with map_column:
+        town = district_map(district)
+        if layer == "Pipe bore":
+            town.pipe_values(units.diameter.of(network.diameter_mm), f"Bore ({units.diameter.label})")
+        elif layer == "Elevation":
+            elevation_m = network.elevation_m[: network.junction_count]
+            town.node_values(units.level.of(elevation_m), f"Elevation ({units.level.label})")
+        elif layer:
+            with plain_errors():
+                pressures = units.pressure.of(cached(district, night_pressures_m))
+                town.node_values(pressures, f"Pressure at 03:00 ({units.pressure.label})")
+        show_chart(town.sensors(district.sensors).figure(540), key="model")
+
+
+def show_calibration(district: District, units: Units) -> None:
+    if not district.sensors:
+        st.info("Calibration compares the model with its loggers, and this district has none yet.")
+        link_to("network", "Place the loggers", tab="Sensors")
+        return
+    notices = st.container()
+    results, panel = map_and_panel()
+    with notices:
+        show_work(district, offer=False)
+    with panel:
+        show_upload_box(district, units, notices, "Readings of ordinary nights")
+        span = cached(district, stored_span)
+        st.caption(
+            f"Readings are stored from {day_text(span[0])} to {day_text(span[1])}."
+            if span
+            else "No readings are stored, so training would take the model as it is."
+        )
+        genetic = st.radio("Fit the model by", SEARCHES, format_func=SEARCHES.__getitem__)
+        busy = is_running(district, JOB)
+        st.button(
+            "Calibrate and train", type="primary", disabled=busy, on_click=start_training, args=(district, genetic)
+        )
+    with results:
+        if training := cached(district, last_training):
+            show_training(training, units)
+        else:
+            st.info(
+                "**Not trained yet.** Training fits demand, roughness, valve losses and logger offsets to ordinary "
+                "nights, learns what is normal, and builds the zones. Two weeks of nights are a good start."
+            )
+
+
+def show_training(training: Training, units: Units) -> None:
+    learned = f"on {counted(training.night_count, 'night')}" if training.night_count else "on the model as it is"
+    st.markdown(f"**Trained {learned}** ({moment_text(training.trained_at)}).")
+    report = training.calibration
+    if report and report.error_before_m is not None and report.error_after_m is not None:
+        with st.container(horizontal=True):
+            st.metric("Error before", units.pressure.text(report.error_before_m, 2), border=True)
+            st.metric("Error after", units.pressure.text(report.error_after_m, 2), border=True)
+            st.metric("Demand against the model", f"{report.calibration.demand_factor - 1:+.0%}", border=True)
+        st.caption(f"Root mean square over {report.held_out_count:,} readings that were kept out of the fit.")
+        show_chart(calibration_chart(report.by_sensor, units), key="calibration")
+    elif report:
+        st.caption("The model is calibrated, but there were too few readings to keep any back for a check.")
+    with st.container(horizontal=True):
+        link_to("model_comparison", "Compare the zone models")
+        link_to("diagnosis", "Diagnose a night")
+
+
+def show_files(district: District) -> None:
+    model, backdrop = st.columns(2, gap="large")
+    with model, plain_errors():
+        st.subheader("Replace the model", anchor=False)
+        st.caption("Readings and events are kept. The district then has to be trained again.")
+        upload = st.file_uploader("New EPANET model (.inp)", key=upload_key(district, "model"))
+        if st.button("Replace the model", disabled=upload is None) and upload:
+            replace_network(district, upload.getvalue(), upload.name)
+            clear_uploads()
+            confirm("The model is replaced. Train again under Calibration.")
+    with backdrop, plain_errors():
+        st.subheader("Streets", anchor=False)
+        st.caption("Drawn under the pipes on every map, and on the crew's sheet.")
+        if upload := st.file_uploader("Streets (GeoJSON)", key=upload_key(district, "streets")):
+            set_streets(district, upload.getvalue(), upload.name)
+            clear_uploads()
+            confirm("The streets are on the map.")
+        if (lines := cached(district, streets)) and st.button(f"Remove the {counted(len(lines), 'street')}"):
+            set_streets(district, None)
+            confirm("The streets are removed.")
+
+
+district = open_screen("Network")
+units = chosen_units()
+with st.container():
+    if unmatched := district.unmatched:
+        names = as_markdown(", ".join(f"{sensor.name} (at {sensor.element})" for sensor in unmatched))
+        st.warning(f"The model has no place for: {names}. Their readings are kept; add them again under Sensors.")
+with open_tab("Map and checks", "Sensors", "Calibration", "Settings", "Model and streets", "New district") as tab:
+    if tab == "Map and checks":
+        show_model(district, units)
+    elif tab == "Sensors":
+        show_sensors(district)
+    elif tab == "Calibration":
+        show_calibration(district, units)
+    elif tab == "Settings":
+        show_settings(district, units)
+    elif tab == "Model and streets":
+        show_files(district)
+    else:
+        show_new_district()

@@ -1,0 +1,13 @@
+"""The browser's address holds the district and the units, so that a reload or a link keeps them."""
+
+from pathlib import Path
+
+import streamlit as st
+
+
+def kept_parameters() -> dict[str, str]:
+    return {name: st.query_params[name] for name in ("district", "units") if name in st.query_params}
+
+
+def go_to(screen: str, folder: Path, **parameters: str) -> None:
+    st.switch_page(f"pages/{screen}.py", query_params={"district": folder.name} | parameters)

@@ -1,0 +1,132 @@
+"""Readings on their way in: the upload box, what was understood, and taking an import back."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+from streamlit.runtime.uploaded_file_manager import UploadedFile
+
+from leakcore.district.diagnosis import diagnose
+from leakcore.district.folder import District
+from leakcore.district.imports import (
+    Import,
+    Preview,
+    add_readings,
+    forget_answers,
+    list_imports,
+    preview_import,
+    remembered_answers,
+    undo_import,
+)
+from leakcore.district.training import last_training, train
+from leakcore.figures.quantities import Units
+from leakcore.figures.text import as_markdown
+from leakcore.figures.wording import counted, moment_text
+from leakcore.progress import Progress
+from leakcore.readings.answers import Answers
+from pages.parts.cache import cached
+from pages.parts.jobs import is_running, start_job
+from pages.parts.messages import confirm, plain_errors, show_warnings
+from pages.parts.uploads import ask_reader, clear_uploads, upload_key
+from pages.parts.watch import JOB, confirm_and_diagnose
+
+_ROWS_PREVIEWED = 200
+_IMPORTS_LISTED = 30
+
+
+def show_upload_box(district: District, units: Units, preview_place: DeltaGenerator, label: str) -> None:
+    """The box stands here; the questions and the preview go in `preview_place`."""
+    uploads = st.file_uploader(
+        label,
+        accept_multiple_files=True,
+        key=upload_key(district, "readings"),
+        help="As the loggers export them: CSV, Excel, zip or gzip. Nothing is stored until you have seen it.",
+    )
+    if uploads:
+        with preview_place, st.container(border=True), plain_errors():
+            _show_preview(district, uploads, units)
+
+
+def show_imports(district: District) -> None:
+    imports = cached(district, list_imports)[:_IMPORTS_LISTED]
+    if not imports:
+        st.caption("No readings have been added yet.")
+        return
+    rows = [
+        {
+            "Import": each.id,
+            "Files": ", ".join(each.files),
+            "Added": moment_text(each.added_at),
+            "Covers": _span(each),
+            "New readings": each.new,
+            "Corrected": each.corrected,
+        }
+        for each in imports
+    ]
+    st.dataframe(rows, hide_index=True)
+    with st.container(horizontal=True, vertical_alignment="bottom"), plain_errors():
+        labels = {each.id: f"{each.id}: {', '.join(each.files)}" for each in imports}
+        chosen = st.selectbox("Import to undo", labels, format_func=labels.__getitem__, width=360)
+        if st.button("Undo this import", icon=":material/undo:", disabled=is_running(district, JOB)):
+            undo_import(district, chosen)
+            confirm_and_diagnose(district, "The import is undone.")
+        if remembered_answers(district) != Answers() and st.button("Forget my answers about files"):
+            forget_answers(district)
+            confirm("The next file that is unclear will be asked about again.")
+
+
+def _show_preview(district: District, uploads: Sequence[UploadedFile], units: Units) -> None:
+    files = [(upload.name, upload.getvalue()) for upload in uploads]
+    file_ids = tuple(upload.file_id for upload in uploads)
+
+    def read(answers: Answers) -> tuple[Preview, Answers]:
+        with st.spinner("Reading"):
+            return cached(
+                district, lambda *_: preview_import(district, files, answers), file_ids, repr(answers)
+            ), answers
+
+    st.subheader("Check before storing", anchor=False)
+    understood = ask_reader(read, key=f"readings-{file_ids}")
+    if understood is None:
+        st.button("Discard", on_click=clear_uploads)
+        return
+    preview, answers = understood
+    summary = preview.summary
+    st.markdown(
+        f"**{counted(summary.new, 'new reading')}** from {counted(len(summary.sensors), 'sensor')}, {_span(summary)}."
+        + (f" {summary.corrected:,} more replace stored values." if summary.corrected else "")
+        + (f" {summary.unchanged:,} are stored already." if summary.unchanged else "")
+    )
+    st.caption(as_markdown(" ".join(summary.understood)))
+    show_warnings(summary.warnings)
+    _show_values(district, preview, units)
+
+    def store(then_train: bool) -> None:
+        def work(progress: Progress) -> object:
+            progress(0, "Storing the readings")
+            add_readings(district, files, answers)
+            return (train if then_train else diagnose)(district, progress)
+
+        start_job(district, JOB, work)
+        clear_uploads()
+
+    nothing_to_do = not (summary.new or summary.corrected) or is_running(district, JOB)
+    with st.container(horizontal=True):
+        st.button("Store and diagnose", type="primary", disabled=nothing_to_do, on_click=store, args=(False,))
+        if last_training(district) is None:
+            help = "Learn what is normal from all of these nights, and judge none of them."
+            st.button(
+                "Store as ordinary nights and train", disabled=nothing_to_do, help=help, on_click=store, args=(True,)
+            )
+        st.button("Discard", on_click=clear_uploads)
+
+
+def _show_values(district: District, preview: Preview, units: Units) -> None:
+    unit_of = {site.name: units.of_sensor(site.kind) for site in district.unmatched + district.sites}
+    shown = preview.readings.head(_ROWS_PREVIEWED).apply(lambda column: unit_of[column.name].of(column).round(2))
+    with st.expander("The first readings, as understood"):
+        st.dataframe(shown.rename(columns=lambda name: f"{name} ({unit_of[name].label})"), height=220)
+
+
+def _span(summary: Import) -> str:
+    return f"{moment_text(summary.first)} to {moment_text(summary.last)}" if summary.first and summary.last else ""

@@ -1,0 +1,16 @@
+from playwright.sync_api import expect
+
+from leakcore.district.diagnosis import diagnose
+from leakcore.district.imports import store_readings
+
+
+def test_dead_loggers_are_named_and_shown_first(dashboard, served, burst_night):
+    store_readings(served, burst_night.assign(P3=0.0).drop(columns="P5"))
+    diagnose(served)
+
+    page = dashboard.open("loggers", district=served.folder.name)
+
+    assert "2 of 6 sensors had a fault in the night of Fri 22 Mar 2024: P3, P5." in dashboard.text()
+    expect(page.locator(".st-key-health")).to_contain_text("Reads zero")
+    expect(page.locator(".st-key-health")).to_contain_text("Silent")
+    expect(page.locator(".st-key-logger")).to_contain_text("Expected without leaks")

@@ -1,0 +1,62 @@
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from leakcore.figures.drawing import draw_map
+from leakcore.figures.network_map import NetworkMap
+from leakcore.network.sensors import Sensor
+
+
+def named(figure, name):
+    return next(trace for trace in figure.data if trace.name == name)
+
+
+def test_a_kilometre_is_as_long_north_as_east(town):
+    yaxis = NetworkMap(town).figure().layout.yaxis
+    assert (yaxis.scaleanchor, yaxis.scaleratio) == ("x", 1)
+
+
+def test_a_model_in_degrees_is_stretched_for_its_latitude(town):
+    in_degrees = replace(town, xy=town.xy / 1e5 / (1.11 * 0.5, 1.11) + (10, 60))
+    assert NetworkMap(in_degrees).figure().layout.yaxis.scaleratio == pytest.approx(2, rel=0.01)
+
+
+def test_all_pipes_are_one_path_that_follows_their_bends(town):
+    pipes = NetworkMap(replace(town, vertices={0: np.array([[-99.0, 777.0]])})).figure().data[0]
+    assert np.isnan(pipes.x).sum() == len(town.link_ids)
+    assert (-99, 777) in zip(pipes.x, pipes.y, strict=True)
+
+
+def test_a_leak_on_a_pipe_is_ringed_halfway_along_it(town):
+    ring = named(NetworkMap(town).leaks({"E23": "4 L/s"}, on="pipe").figure(), "Leak")
+    assert (ring.x[0], ring.y[0]) == (525, 300)
+
+
+def test_the_likeliest_pipe_is_drawn_heaviest(town):
+    lines = NetworkMap(town).suspects({"E23": 0.8, "E77": 0.05}).figure().data
+    width_at = {trace.y[0]: trace.line.width for trace in lines[1:] if trace.mode == "lines"}
+    assert width_at[300] > width_at[1050]
+
+
+def test_pipes_and_sensors_of_a_replaced_model_are_left_out(town):
+    gone = NetworkMap(town).suspects({"X": 1.0}).leaks({"X": ""}, on="pipe").sensors([Sensor("A", "pressure", "X")])
+    assert len(gone.zoom_to(["X"]).figure().data) == len(NetworkMap(town).figure().data)
+
+
+def test_many_markers_switch_every_layer_to_webgl(town):
+    crowded = NetworkMap(town)
+    assert {trace.type for trace in crowded.figure().data} == {"scatter"}
+    assert {trace.type for trace in crowded.nodes(town.node_ids * 50, "Many").figure().data} == {"scattergl"}
+
+
+def test_a_drawing_keeps_shapes_true_and_names_as_text(town):
+    name = '<script>&"%{x}'
+    sensors = [Sensor(name, "pressure", "J11"), Sensor("B", "pressure", "J88")]
+    drawing = ElementTree.fromstring(draw_map(NetworkMap(town).sensors(sensors).figure(), 700, 300))
+    first, second = drawing.findall("{*}text")
+    assert first.text == name
+    east, north = (float(second.get(axis)) - float(first.get(axis)) for axis in "xy")
+    assert east == pytest.approx(-north, abs=0.2)
+    assert 200 < east < 300
