@@ -13,12 +13,15 @@ from epanet_plus import EpanetConstants as EN
 from leakcore.arrays import FloatArray
 from leakcore.errors import InputError
 
-__all__ = ["EN", "EpanetError", "Project"]
+__all__ = ["EN", "LONGEST_LINE", "EpanetError", "Project"]
 
+# EPANET reads at most 1,023 bytes at a time, and would take the rest of a longer line for a new one.
+LONGEST_LINE = 1000
 # EPANET's codes up to this one are warnings (negative pressures, an unbalanced solve); the rest are errors.
 _LAST_WARNING = 100
 # A broken file can fail on every line; the first few show what is wrong.
 _REASONS_SHOWN = 12
+_COMMENT_OR_FOREIGN_WORD = re.compile(r';.*|(?<![^ \t\n])(?:"[^"\n;]*"|[^ \t\n;]*[^\x00-\x7f][^ \t\n;]*)')
 
 
 class EpanetError(InputError):
@@ -31,15 +34,16 @@ class Project:
     def __init__(self, inp_text: str) -> None:
         self._handle = None
         self.warning = ""
+        ascii_text, self._names = _in_ascii(inp_text)
         with tempfile.TemporaryDirectory(prefix="leakcore-") as folder:
             path = Path(folder, "model.inp")
-            path.write_bytes(inp_text.encode())
+            path.write_bytes(ascii_text.encode())
             self._handle = epanet.EN_createproject()[1]
             # Without a report file EPANET writes to stdout.
             code = epanet.EN_open(self._handle, str(path), os.devnull, "")[0]
             if code > _LAST_WARNING:
                 self.close()
-                raise EpanetError(_rejection(path, code))
+                raise EpanetError(_rejection(path, code, self._names))
         self.file_flow_units: int = self.call("getflowunits")
         self.call("setstatusreport", EN.EN_NONE)
         self.call("setflowunits", EN.EN_LPS)
@@ -52,7 +56,9 @@ class Project:
             raise EpanetError(f"EPANET: {_message(code)}.")
         if code:
             self.warning = _message(code)
-        return results[0] if len(results) == 1 else results
+        if len(results) != 1:
+            return results
+        return self._names.get(results[0], results[0]) if isinstance(results[0], str) else results[0]
 
     def node_values(self, quantity: int) -> FloatArray:
         return np.array(self.call("getnodevalues", quantity))
@@ -94,7 +100,28 @@ def _message(code: int) -> str:
     return str(epanet.EN_geterror(code)[-1]).rstrip(".")
 
 
-def _rejection(path: Path, code: int) -> str:
+def _in_ascii(inp_text: str) -> tuple[str, dict[str, str]]:
+    """The model with a short stand-in for each word that is not ASCII, and the word behind each stand-in.
+
+    EPANET allows a name 31 bytes, which one in Persian or Chinese can outgrow on its way from a code page to UTF-8.
+    """
+    if inp_text.isascii():
+        return inp_text, {}
+    stand_ins: dict[str, str] = {}
+
+    def replacement(word: re.Match[str]) -> str:
+        if word[0].isascii():
+            return word[0]
+        # A section's heading is known by its start, whatever follows.
+        if word[0].startswith((";", "[")):
+            return word[0].encode("ascii", "replace").decode()
+        return stand_ins.setdefault(word[0].strip('"'), f"~{len(stand_ins)}~")
+
+    lines = _COMMENT_OR_FOREIGN_WORD.sub(replacement, inp_text).split("\n")
+    return "\n".join(line[:LONGEST_LINE] for line in lines), {short: word for word, short in stand_ins.items()}
+
+
+def _rejection(path: Path, code: int, names: dict[str, str]) -> str:
     """EPANET's reasons for refusing a file, which it gives only in a report."""
     report = path.with_suffix(".rpt")
     handle = epanet.EN_createproject()[1]
@@ -114,4 +141,5 @@ def _rejection(path: Path, code: int) -> str:
             reasons.append(f"{reason.strip()}{place}".strip())
     if len(reasons) > _REASONS_SHOWN:
         reasons[_REASONS_SHOWN:] = [f"and {len(reasons) - _REASONS_SHOWN} more"]
-    return "\n".join([f"EPANET cannot open the model ({_message(code)}).", *reasons])
+    message = "\n".join([f"EPANET cannot open the model ({_message(code)}).", *reasons])
+    return re.sub(r"~\d+~", lambda short: names.get(short[0], short[0]), message)

@@ -43,13 +43,18 @@ def link_path(network: Network, link: int) -> FloatArray:
     return np.vstack([start, network.vertices.get(link, np.empty((0, 2))), end])
 
 
+def needs_drawing(xy: FloatArray) -> bool:
+    """Whether most nodes lack coordinates, which are NaN."""
+    return bool(np.isnan(xy).any(axis=1).mean() > 0.5)
+
+
 def complete_layout(xy: FloatArray, link_nodes: IntArray, length_m: FloatArray) -> FloatArray:
-    """Coordinates for every node: a few missing ones join their nearest neighbour; if most are missing, all is drawn."""
+    """Coordinates for every node. If only a few lack them, each joins its nearest neighbour."""
     missing = np.isnan(xy).any(axis=1)
     if not missing.any():
         return xy
     graph = _graph(link_nodes, length_m, len(xy))
-    if missing.mean() > 0.5:
+    if needs_drawing(xy):
         return _drawing(graph)
     placed = np.flatnonzero(~missing)
     nearest = dijkstra(graph, indices=placed, min_only=True, return_predecessors=True)[2]

@@ -1,7 +1,5 @@
 """Reads an EPANET `.inp` file. EPANET's own parser is the authority on what it says."""
 
-import codecs
-import re
 from contextlib import suppress
 
 import numpy as np
@@ -9,18 +7,19 @@ import numpy as np
 from leakcore.arrays import FloatArray
 from leakcore.errors import InputError
 from leakcore.network.epanet import EN, EpanetError, Project
-from leakcore.network.geometry import complete_layout
+from leakcore.network.geometry import complete_layout, needs_drawing
+from leakcore.network.inp_text import safe_inp_text
 from leakcore.network.model import LinkKind, Network
+from leakcore.units import FOOT_M
 
 # EPANET gives viscosity relative to water at 20 °C, which it takes as 1.1e-5 ft²/s.
-_WATER_VISCOSITY_M2_S = 1.1e-5 * 0.3048**2
-_FILE_DIRECTIVE = re.compile(r"^[ \t]*\"?(HYDR\S*\s+\"?(USE|SAVE)|FILE|MAP)\b.*$", re.IGNORECASE | re.MULTILINE)
+_WATER_VISCOSITY_M2_S = 1.1e-5 * FOOT_M**2
 
 
 def read_network(data: bytes, name: str = "network.inp") -> Network:
     """The network in an `.inp` file's bytes; `name` is for messages."""
     try:
-        return parse_network(_without_file_names(_decode(data)))
+        return parse_network(safe_inp_text(data))
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
 
@@ -36,7 +35,12 @@ def parse_network(inp_text: str) -> Network:
         link_kind = np.array([call("getlinktype", link) for link in links])
         link_nodes = np.array([call("getlinknodes", link) for link in links]) - 1
         length_m = project.link_values(EN.EN_LENGTH)
+        if not np.isfinite([*length_m, *project.node_values(EN.EN_ELEVATION)]).all():
+            raise InputError("a length or an elevation is not a number. Look for nan or inf in the file.")
         xy = np.array([_coordinates(project, node) for node in nodes])
+        # Some programs put every node at the origin when they have no coordinates.
+        xy[~np.isfinite(xy).all(axis=1) | (xy == xy[0]).all()] = np.nan
+        laid_out = needs_drawing(xy)
         return Network(
             inp_text=inp_text,
             us_units=project.file_flow_units < EN.EN_LPS,
@@ -48,7 +52,7 @@ def parse_network(inp_text: str) -> Network:
             elevation_m=project.node_values(EN.EN_ELEVATION),
             emitter_lps=project.node_values(EN.EN_EMITTER),
             xy=complete_layout(xy, link_nodes, length_m),
-            laid_out=bool(np.isnan(xy).any(axis=1).mean() > 0.5),
+            laid_out=laid_out,
             link_ids=tuple(call("getlinkid", link) for link in links),
             link_kind=link_kind,
             link_nodes=link_nodes,
@@ -60,7 +64,7 @@ def parse_network(inp_text: str) -> Network:
             vertices={
                 link - 1: np.array([call("getvertex", link, bend + 1) for bend in range(bends)])
                 for link in links
-                if (bends := call("getvertexcount", link))
+                if not laid_out and (bends := call("getvertexcount", link))
             },
             curves={
                 link - 1: _curve_points(project, curve)
@@ -69,24 +73,6 @@ def parse_network(inp_text: str) -> Network:
             },
             link_tags={link - 1: tag for link in links if (tag := call("gettag", EN.EN_LINK, link))},
         )
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", "replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", "replace")
-    return re.sub(r"\r\n?", "\n", text.replace("\0", ""))
-
-
-def _without_file_names(text: str) -> str:
-    """Blank the options that make EPANET read or write a file, keeping the line numbers."""
-    sections = re.split(r"(?m)^(?=[ \t]*\[)", text)
-    risky = ("[OPTIONS", "[REPORT")
-    return "".join(_FILE_DIRECTIVE.sub("", s) if s.lstrip().upper().startswith(risky) else s for s in sections)
 
 
 def _coordinates(project: Project, node: int) -> list[float]:

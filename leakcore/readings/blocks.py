@@ -45,7 +45,7 @@ def find_blocks(sheet: Sheet, axis: TimeAxis, labels: Labels, notes: Notes) -> d
             cells = tuple(sheet.row(row))
             if not is_number[row].any() or reader.is_header_of_numbers(cells, heading):
                 written.append(cells)
-            elif reader.is_summary(cells) or row > solid[-1] and not reader.has_digits_for_time(cells):
+            elif reader.is_summary(cells) or (row > solid[-1] and not reader.has_digits_for_time(cells)):
                 notes.say("Summary rows are left out", sheet.place(row))
             elif reader.is_title_with_number(cells):
                 written.append(cells)
