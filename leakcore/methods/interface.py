@@ -3,8 +3,13 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from scipy.special import chdtri
+
 from leakcore.arrays import FloatArray
 from leakcore.simulation.baseline import Baseline
+
+# One leak-free survey in a thousand is taken for a leak.
+_CHANCE_BEYOND_LIMIT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,3 +44,8 @@ class Locator(Protocol):
 
     def locate(self, baseline: Baseline, changes: FloatArray) -> list[Finding]:
         """One finding per row of readings less the leak-free readings. NaN marks a missing reading."""
+
+
+def misfit_limit(degrees_of_freedom: int) -> float:
+    """The largest sum of squared residuals, each in units of its sensor's error, that those errors can account for."""
+    return float(chdtri(max(degrees_of_freedom, 1), _CHANCE_BEYOND_LIMIT))

@@ -1,0 +1,130 @@
+"""The best places for a given number of leaks: linear signatures propose, and full solves decide."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from leakcore.arrays import BoolArray, FloatArray, IntArray
+from leakcore.methods.fit.shortlist import shortlist
+from leakcore.network.epanet import EpanetError
+from leakcore.simulation.baseline import Baseline
+from leakcore.simulation.jacobian import sensitivity
+from leakcore.simulation.solver import Solver
+from leakcore.simulation.state import Solution
+
+# An answer whose misfit is within this of the best is at least a twentieth as likely: it "fits as well".
+TIE_MISFIT = 6.0
+# Finalists get full solves a few at a time, since each round sharpens the shortlist for the next.
+_FINALISTS_PER_ROUND, _ROUNDS = 8, 6
+_SOLVES_PER_FINALIST = 8
+# A finalist is settled when another solve promises less than this off its misfit, plus this share of it.
+_SETTLED_MISFIT, _SETTLED_SHARE = 0.01, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    junctions: IntArray
+    flows_lps: FloatArray
+    misfit: float
+    """The sum of squared residuals, each in units of its sensor's error."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    answers: list[Answer]
+    """Best first; empty if no leaks of positive flow bring the model nearer to the readings."""
+    misfit_by_junction: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class _Settled:
+    answer: Answer
+    residuals: FloatArray
+    solution: Solution
+
+
+class Search:
+    """One row of readings, less the leak-free ones; NaN where a sensor gave none."""
+
+    def __init__(self, baseline: Baseline, solver: Solver, change: FloatArray) -> None:
+        self._baseline, self._solver = baseline, solver
+        self._present: BoolArray = np.isfinite(change)
+        self._errors = baseline.errors[self._present]
+        self.change = change[self._present] / self._errors
+        # Starting cold makes a row's answer independent of the rows before it.
+        solver.solve(baseline.state)
+
+    def rank(self, leaks: int, starts: IntArray) -> Ranking:
+        """The best answers with this many leaks. `starts` are the best sets of junctions with one fewer."""
+        signatures, target = self._scaled(self._baseline.signatures), self.change
+        settled: dict[bytes, _Settled | None] = {}
+        best: _Settled | None = None
+        for _ in range(_ROUNDS):
+            listed = shortlist(signatures, target, leaks, starts)
+            bar = best.answer.misfit + TIE_MISFIT if best else np.inf
+            waiting = [
+                Answer(junctions, flows_lps, float(misfit))
+                for junctions, flows_lps, misfit in zip(listed.junctions, listed.flows_lps, listed.misfits, strict=True)
+                if misfit < bar and junctions.tobytes() not in settled
+            ]
+            for guess in waiting[:_FINALISTS_PER_ROUND]:
+                settled[guess.junctions.tobytes()] = self._settle(guess, signatures[guess.junctions])
+            leader = min(filter(None, settled.values()), key=lambda found: found.answer.misfit, default=None)
+            if leader is None or not waiting:
+                break
+            if leader is not best:
+                best = leader
+                signatures, target = self._linearised_at(best)
+
+        answers = sorted((found.answer for found in settled.values() if found), key=lambda answer: answer.misfit)
+        # What is still waiting are near ties, too many to solve. They may share the lead but not take it.
+        answers += [
+            Answer(guess.junctions, guess.flows_lps, max(guess.misfit, answers[0].misfit))
+            for guess in (waiting[_FINALISTS_PER_ROUND:] if answers else ())
+        ]
+        return Ranking(sorted(answers, key=lambda answer: answer.misfit), listed.misfit_by_junction)
+
+    def _settle(self, guess: Answer, signatures: FloatArray) -> _Settled | None:
+        """Fit the flows at these junctions by Broyden's method. None if the network cannot leak so."""
+        best: _Settled | None = None
+        slopes, flows_lps = signatures.T.copy(), guess.flows_lps
+        for _ in range(_SOLVES_PER_FINALIST):
+            if (trial := self._solve(guess.junctions, flows_lps)) is None:
+                flows_lps = (flows_lps + (best.answer.flows_lps if best else 0)) / 2
+                continue
+            if best and (step := flows_lps - best.answer.flows_lps).any():
+                slopes += np.outer(best.residuals - trial.residuals - slopes @ step, step) / (step @ step)
+            if best is None or trial.answer.misfit < best.answer.misfit:
+                best = trial
+            flows_lps, promised = nnls(slopes, best.residuals + slopes @ best.answer.flows_lps)
+            if best.answer.misfit - promised**2 < _SETTLED_MISFIT + _SETTLED_SHARE * best.answer.misfit:
+                break
+        return best if best and best.answer.flows_lps.all() else None
+
+    def _solve(self, junctions: IntArray, flows_lps: FloatArray) -> _Settled | None:
+        baseline = self._baseline
+        try:
+            solution = self._solver.solve(baseline.state.with_leaks(junctions, flows_lps), warm=True)
+        except EpanetError:
+            self._solver.solve(baseline.state)
+            return None
+        # A leak cannot draw its own junction below atmospheric pressure.
+        ground_m = baseline.network.elevation_m[junctions]
+        if np.any((solution.head_m[junctions] < ground_m) & (baseline.solution.head_m[junctions] > ground_m)):
+            return None
+        residuals = self.change - self._scaled(baseline.instruments.read(solution) - baseline.readings)
+        misfit = float(residuals @ residuals)
+        return _Settled(Answer(junctions, flows_lps, misfit), residuals, solution) if np.isfinite(misfit) else None
+
+    def _linearised_at(self, found: _Settled) -> tuple[FloatArray, FloatArray]:
+        """Signatures with these leaks running, and the change that they must add up to: exact for this answer."""
+        baseline, answer = self._baseline, found.answer
+        state = baseline.state.with_leaks(answer.junctions, answer.flows_lps)
+        signatures = self._scaled(
+            sensitivity(baseline.network, baseline.instruments, state, found.solution).to_demand.T
+        )
+        return signatures, found.residuals + answer.flows_lps @ signatures[answer.junctions]
+
+    def _scaled(self, changes: FloatArray) -> FloatArray:
+        return changes[..., self._present] / self._errors
