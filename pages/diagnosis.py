@@ -73,7 +73,7 @@ def show_evidence(district: District, night: Night, event: Event | None, units: 
                 show_chart(drops_chart(night.verdict, loggers, units), key="drops")
         if event:
             with st.container():
-                show_resemblance(event, units)
+                show_resemblance(district, event, units)
 
 
 def offer_tonight(district: District) -> None:

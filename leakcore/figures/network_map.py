@@ -13,6 +13,7 @@ from leakcore.figures import theme
 from leakcore.figures.text import as_label
 from leakcore.network.geometry import link_path
 from leakcore.network.model import Network, NodeKind
+from leakcore.network.projection import is_geographic
 from leakcore.network.sensors import Sensor
 
 # A browser draws any number of pipes as one path, but each marker by itself: past this many, WebGL is quicker.
@@ -196,7 +197,7 @@ class NetworkMap:
         figure = theme.styled(go.Figure([trace | {"type": kind} for trace in self._traces]), height)
         figure.update_layout(
             xaxis={"visible": False},
-            yaxis={"visible": False, "scaleanchor": "x", "scaleratio": 1},
+            yaxis={"visible": False, "scaleanchor": "x", "scaleratio": _stretch(self._network)},
             legend={"y": 0, "yanchor": "top", "itemclick": False, "itemdoubleclick": False},
             showlegend=True,
             margin={"l": 0, "r": 0, "t": 0, "b": 0},
@@ -268,6 +269,11 @@ class NetworkMap:
 def _joined(paths: Sequence[FloatArray]) -> FloatArray:
     """Many lines as one, with a gap after each."""
     return np.vstack([np.empty((0, 2)), *(part for path in paths for part in (path, _GAP))])
+
+
+def _stretch(network: Network) -> float:
+    """How much longer a unit is northwards than eastwards: degrees of longitude shrink towards the poles."""
+    return float(1 / np.cos(np.radians(network.xy[:, 1].mean()))) if is_geographic(network) else 1.0
 
 
 def _dot_size(count: int) -> float:

@@ -7,7 +7,7 @@ from typing import Literal
 from leakcore.district.events import Event
 from leakcore.district.nights import Night, NightSummary
 from leakcore.figures.quantities import Units
-from leakcore.methods.svm.paper import KEPT_ABOVE_M
+from leakcore.monitoring.threshold import THRESHOLD_M
 
 EVENT_STATUS = {"new": "New", "investigating": "Investigating", "repaired": "Repaired", "false_alarm": "False alarm"}
 NIGHT_STATUS = {"normal": "Normal", "leak": "Leak", "no_data": "Not enough data"}
@@ -128,7 +128,7 @@ def _basis(night: Night, units: Units) -> str:
             "Compared with this district's ordinary nights."
             if verdict.basis == "history"
             else "No ordinary nights are known yet, so this rests on the model alone, "
-            f"and a drop of more than {units.pressure.text(KEPT_ABOVE_M, digits=2)}."
+            f"and a drop of more than {units.pressure.text(THRESHOLD_M, digits=2)}."
         )
     faulty = [f"{health.sensor} ({FAULTS[health.faults[0]].lower()})" for health in verdict.loggers if health.faults]
     if len(faulty) > _MOST_LOGGERS_NAMED:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import streamlit as st
-from leakcore.figures.zones import resemblance_chart
 
 from leakcore.district.events import Event
 from leakcore.district.folder import District
@@ -13,6 +12,7 @@ from leakcore.figures.nights import with_event, with_other_leaks
 from leakcore.figures.quantities import Units
 from leakcore.figures.text import as_markdown
 from leakcore.figures.wording import flow_text, search_text
+from leakcore.figures.zones import resemblance_chart
 from pages.parts.cache import cached
 from pages.parts.charts import district_map, show_chart
 
@@ -71,7 +71,7 @@ def offer_crew_sheet(district: District, event: Event, units: Units) -> None:
     )
 
 
-def show_resemblance(event: Event, units: Units) -> None:
+def show_resemblance(district: District, event: Event, units: Units) -> None:
     """The zoning paper's check on its own answer."""
     if zone := event.zone:
         st.subheader(f"Does it look like zone {zone.zone}?", anchor=False)
@@ -80,4 +80,4 @@ def show_resemblance(event: Event, units: Units) -> None:
         else:
             outside = as_markdown(", ".join(zone.outside))
             st.caption(f"Not quite: no leak simulated there moves {outside} like this. Trust the pipes over the zone.")
-        show_chart(resemblance_chart(zone, units), key="resemblance")
+        show_chart(resemblance_chart(zone, district.sites, units), key="resemblance")

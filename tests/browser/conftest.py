@@ -12,11 +12,18 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date, datetime
 from pathlib import Path
 from urllib.parse import urlencode
 
+import pandas as pd
 import pytest
 from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
+
+from leakcore.district.diagnosis import diagnose
+from leakcore.district.folder import District, folder_for
+from leakcore.district.imports import store_readings
+from leakcore.simulation.twin import Flaws, TwinLeak, simulate_readings
 
 # Generous, since a wait ends as soon as it can and a busy machine must not fail a test.
 PATIENCE_S = 240
@@ -171,3 +178,25 @@ def fresh_dashboard(chromium: Browser, tmp_path: Path) -> Iterator[Dashboard]:
     """A tab on a server that nobody has visited, serving the empty folder `tmp_path / "served"`."""
     with serving(tmp_path / "served", tmp_path / "server.log") as server, watched_tab(chromium, server) as tab:
         yield tab
+
+
+@pytest.fixture(scope="session")
+def burst_night(town, town_sensors) -> pd.DataFrame:
+    """The night after `trained_district`'s last, in the same twin, with 5 L/s lost from pipe E66 since 01:00."""
+    burst = TwinLeak("E66", datetime(2024, 3, 22, 1), 5.0)
+    flaws = Flaws(model_error=0.05, closed_pipes=0)
+    return simulate_readings(town, town_sensors, date(2024, 3, 1), 22, [burst], flaws).loc["2024-03-22":]
+
+
+@pytest.fixture
+def served(districts_folder: Path, trained_folder: Path) -> District:
+    """A copy of the trained town on the shared server."""
+    return District(shutil.copytree(trained_folder, folder_for(districts_folder, "town")))
+
+
+@pytest.fixture
+def leaking(served: District, burst_night: pd.DataFrame) -> District:
+    """The served town once it has found its burst."""
+    store_readings(served, burst_night)
+    diagnose(served)
+    return served
