@@ -1,6 +1,7 @@
 """A district's zones: the comparison of structures, the engineer's choice, and the classifier that diagnoses."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 from leakcore.district.folder import District
 from leakcore.errors import InputError
@@ -82,6 +83,10 @@ def structure_in_use(district: District, study: ZoneStudy) -> Structure:
     """The engineer's choice if the study has it, or else the recommendation."""
     choice = engineers_choice(district)
     return (study.structure(choice) if choice else None) or study.recommended
+
+
+def blind_junctions(district: District, study: ZoneStudy) -> list[str]:
+    return list(compress(district.network.node_ids, study.blind))
 
 
 def _classifier(study: ZoneStudy, structure: Structure) -> ZoneClassifier:

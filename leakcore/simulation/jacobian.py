@@ -33,7 +33,7 @@ class Sensitivity:
     to_source_head: FloatArray
     """Per metre at each reservoir and tank."""
     to_link: FloatArray
-    """Per metre of extra head loss along each link; for a valve that is holding its setting, per unit of that setting."""
+    """Per metre of extra head loss along each link; for a holding valve, per unit of its setting."""
     holding: BoolArray
     """The valves that are holding their setting."""
     friction_m: FloatArray
@@ -127,7 +127,7 @@ def _holding_valves(network: Network, state: State, solution: Solution) -> BoolA
 
 
 def _discharge_slopes_lps_m(network: Network, state: State, solution: Solution) -> FloatArray:
-    """The extra outflow of each junction per metre of pressure: emitters, pipe leakage, and demand short of pressure."""
+    """Each junction's extra outflow per metre of pressure: emitters, pipe leakage, and demand short of pressure."""
     junctions = slice(network.junction_count)
     pressure_m = (solution.head_m - network.elevation_m)[junctions]
     size_m = np.abs(pressure_m).clip(min=1e-3)

@@ -13,8 +13,6 @@ from leakcore.simulation.jacobian import sensitivity
 from leakcore.simulation.solver import Solver
 from leakcore.simulation.state import Solution
 
-# A leak is seen once the sensors together change by this many of their errors: for one logger, the usual 0.15 m.
-SEEN_ABOVE_ERRORS = 3.0
 # A solve starts from the one before, so the chunks must not depend on the workers. This many repay opening a handle.
 _CHUNK = 400
 # Emitter flows are settled when a further solve moves them by less than this.
@@ -119,8 +117,13 @@ def leak_responses(baseline: Baseline, flow_lps: float, progress: Progress = sil
     """Junctions by sensors: the change that a leak of this size causes. In a very large network all are linear."""
     junctions = np.arange(baseline.network.junction_count)
     if len(junctions) > _MOST_JUNCTIONS_SOLVED:
-        return flow_lps * finite_signatures(baseline, _TYPICAL_SHARE_IN_A_PIPE * flow_lps)
+        return linear_responses(baseline, flow_lps)
     return estimate(baseline, leak_at_each(junctions, flow_lps), progress).changes
+
+
+def linear_responses(baseline: Baseline, flow_lps: float) -> FloatArray:
+    """The same from one factorisation, with a rough allowance for the leak's own flow in the pipes."""
+    return flow_lps * finite_signatures(baseline, _TYPICAL_SHARE_IN_A_PIPE * flow_lps)
 
 
 def finite_signatures(baseline: Baseline, flow_lps: float) -> FloatArray:

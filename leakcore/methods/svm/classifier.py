@@ -14,9 +14,9 @@ from leakcore.methods.svm.zoning import Zoning
 # A reading is compared with the training leaks at these multiples of their size.
 _SCALES = np.geomspace(1 / 16, 16, 81)
 # How far the logarithm of that multiple is expected to stray: enough to follow a clear reading, but not noise.
-_SCALE_SPREAD = 0.7
-# The training leaks that stand in for missing sensors.
-_STAND_INS = 200
+_SCALE_SPREAD = 0.5
+# This many like leaks give a probability to about a point.
+_DRAWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +67,12 @@ class ZoneClassifier:
         read = np.isfinite(reading)
         if not read.any():
             return None
-        likes, scales, weights = self._likest_examples(reading, read)
-        flow_lps = weights @ (scales * self.example_flows_lps[likes])
+        likes, scales = self._like_examples(reading, read)
+        flow_lps = np.median(scales * self.example_flows_lps[likes])
         stretch = flow_lps / flow_lps.clip(self.example_flows_lps.min(), self.example_flows_lps.max())
-        # Each like leak offers values for the missing sensors; where they disagree, the confidence falls.
-        completed = np.where(read, reading, scales[:, None] * self.examples[likes])
-        if read.all():
-            completed, weights = completed[:1], np.ones(1)
-        margins = self.svm.margins(patterns(completed / stretch, self.covariance))
-        chances = weights @ probabilities(margins, self.sharpness)
+        rows = reading[None] if read.all() else self._completed(reading, read, scales[:, None] * self.examples[likes])
+        margins = self.svm.margins(patterns(rows / stretch, self.covariance))
+        chances = probabilities(margins, self.sharpness).mean(axis=0)
         zone = int(chances.argmax())
         slack = np.sqrt(self.covariance.diagonal()) * (1 + max(1 - stretch, 0))
         return ZoneVerdict(
@@ -87,16 +84,20 @@ class ZoneClassifier:
             highest=(stretch * self.highest[zone] + slack)[read],
         )
 
-    def _likest_examples(self, reading: FloatArray, read: BoolArray) -> tuple[IntArray, FloatArray, FloatArray]:
-        """The training leaks that best explain the sensors that were read, with the multiple and weight of each."""
+    def _like_examples(self, reading: FloatArray, read: BoolArray) -> tuple[IntArray, FloatArray]:
+        """Training leaks and multiples of them, drawn in proportion to how well they explain the sensors read."""
         covariance = self.covariance[np.ix_(read, read)]
         examples, seen = in_errors(self.examples[:, read], covariance), in_errors(reading[read], covariance)
         misfits = np.outer((examples**2).sum(axis=1), _SCALES**2) - 2 * np.outer(examples @ seen, _SCALES)
         misfits += (np.log(_SCALES) / _SCALE_SPREAD) ** 2
-        least = misfits.min(axis=1)
-        likes = np.argsort(least, kind="stable")[:_STAND_INS]
-        weights = np.exp((least.min() - least[likes]) / 2)
-        return likes, _SCALES[misfits[likes].argmin(axis=1)], weights / weights.sum()
+        shares = np.exp((misfits.min() - misfits) / 2).cumsum()
+        likes, scales = np.divmod(shares.searchsorted(shares[-1] * (np.arange(_DRAWS) + 0.5) / _DRAWS), len(_SCALES))
+        return likes, _SCALES[scales]
+
+    def _completed(self, reading: FloatArray, read: BoolArray, likes: FloatArray) -> FloatArray:
+        """The reading with its gaps filled from each like leak. Where those disagree, the confidence falls."""
+        shared_error = np.linalg.solve(self.covariance[np.ix_(read, read)], self.covariance[read])
+        return likes + (reading - likes)[:, read] @ shared_error
 
 
 def fit_classifier(

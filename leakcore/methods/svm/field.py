@@ -1,5 +1,6 @@
 """Samples as they would be measured: with noise, uncertain demand and an imperfect model, and none left out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,8 @@ from leakcore.network.model import Network
 from leakcore.progress import Progress
 from leakcore.simulation.baseline import Baseline
 
-# Leaves 900 for the test, which then knows an accuracy of 90 % to within a point.
-_SAMPLE_COUNT = 3000
+# Their test share knows an accuracy of 90 % to about a point.
+_FEWEST_SAMPLES, _SAMPLE_COUNT = 2000, 2500
 # A burst worth a crew's day is no bigger in a city than in a town.
 _MOST_LARGEST_LEAK_LPS = 15.0
 _LARGEST_TO_SMALLEST = 3.0
@@ -32,24 +33,24 @@ class FieldSamples:
 
 def leak_sizes_lps(conditions: FieldConditions, network: Network) -> tuple[float, float]:
     """The smallest and the largest, with any that was left open filled in."""
-    usual_lps = round(min(largest_leak_lps(network), _MOST_LARGEST_LEAK_LPS), 1)
+    usual_lps = min(largest_leak_lps(network), _MOST_LARGEST_LEAK_LPS)
     largest_lps = conditions.largest_leak_lps or max(usual_lps, conditions.smallest_leak_lps or 0)
     return conditions.smallest_leak_lps or float(f"{largest_lps / _LARGEST_TO_SMALLEST:.2g}"), largest_lps
 
 
 def field_samples(
-    baseline: Baseline, conditions: FieldConditions, seed: int, progress: Progress, earlier: FieldSamples | None = None
+    baseline: Baseline, conditions: FieldConditions, seed: int, progress: Progress, simulated: Sequence[LeakSet] = ()
 ) -> FieldSamples:
-    """`earlier` samples of the same baseline lend their leaks, if those have the right sizes."""
+    """Leaks already `simulated` on this baseline are used if enough of them have the right sizes."""
     sizes_lps = leak_sizes_lps(conditions, baseline.network)
-    if earlier and earlier.leaks.sizes_lps == sizes_lps:
-        return _measure(baseline, earlier.leaks, conditions, seed)
-    return _measure(
-        baseline, simulate_leak_set(baseline, sizes_lps, _SAMPLE_COUNT, seed + 1, progress), conditions, seed
-    )
+    for leaks in simulated:
+        if (suitable := leaks.of_sizes(sizes_lps)) and len(suitable.junctions) >= _FEWEST_SAMPLES:
+            return measure(baseline, suitable, conditions, seed)
+    leaks = simulate_leak_set(baseline, sizes_lps, _SAMPLE_COUNT, seed + 1, progress)
+    return measure(baseline, leaks, conditions, seed)
 
 
-def _measure(baseline: Baseline, leaks: LeakSet, conditions: FieldConditions, seed: int) -> FieldSamples:
+def measure(baseline: Baseline, leaks: LeakSet, conditions: FieldConditions, seed: int) -> FieldSamples:
     """Demand strays little beside a leak, so its effect is taken from the linear signatures."""
     errors = baseline.errors
     if conditions.noise_m is not None:

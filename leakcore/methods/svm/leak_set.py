@@ -24,6 +24,13 @@ class LeakSet:
     changes: FloatArray
     """Random leaks by sensors, in random order and free of noise."""
 
+    def of_sizes(self, sizes_lps: tuple[float, float]) -> "LeakSet | None":
+        """The part that lies in a range with the same top; None for a range that it does not cover."""
+        if sizes_lps[1] != self.sizes_lps[1] or sizes_lps[0] < self.sizes_lps[0]:
+            return None
+        rows = self.flows_lps >= sizes_lps[0]
+        return LeakSet(sizes_lps, self.responses, self.junctions[rows], self.flows_lps[rows], self.changes[rows])
+
 
 def simulate_leak_set(
     baseline: Baseline, sizes_lps: tuple[float, float], count: int, seed: int, progress: Progress = silent

@@ -23,7 +23,7 @@ def largest_leak_lps(network: Network) -> float:
     schedule = schedule_of(network)
     multipliers = np.mean([schedule.multipliers(clock_s) for clock_s in range(0, DAY_S, 3600)], axis=0)
     mean_inflow_lps = float((schedule.base_demand_lps @ multipliers).clip(min=0).sum())
-    return max(LARGEST_LEAK_SHARE * mean_inflow_lps, _LEAST_LARGEST_LEAK_LPS)
+    return max(round(LARGEST_LEAK_SHARE * mean_inflow_lps, 2), _LEAST_LARGEST_LEAK_LPS)
 
 
 def sample_count(network: Network) -> int:

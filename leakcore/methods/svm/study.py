@@ -13,15 +13,11 @@ from leakcore.methods.svm.field import FieldSamples
 from leakcore.methods.svm.leak_set import LeakSet, simulate_leak_set
 from leakcore.methods.svm.settings import KERNELS, Kernel, ZoneSettings
 from leakcore.methods.svm.trial import Task, Trial, run_trial
-from leakcore.methods.svm.zoning import Zoning, cluster_junctions, junction_pipe_m
-from leakcore.network.sensors import Sensor
+from leakcore.methods.svm.zoning import Zoning, cluster_junctions
 from leakcore.parallel import run_jobs
 from leakcore.progress import Progress, silent, stage
 from leakcore.simulation.baseline import Baseline
-from leakcore.simulation.scenarios import SEEN_ABOVE_ERRORS
-
-# A junction between two valves has no pipe, but must still count in K-means.
-_LEAST_WEIGHT_M = 1.0
+from leakcore.simulation.visibility import SEEN_ABOVE_ERRORS, leak_sensors, leak_weights_m
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +81,6 @@ class ZoneStudy:
         return f"{right}. More zones would be smaller to search, but fall below {wanted}."
 
 
-def zone_sensors(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
-    """Those that a leak moves at once: a tank's level takes hours, and a metered outflow is given."""
-    return tuple(sensor for sensor in sensors if sensor.kind in ("pressure", "flow"))
-
-
 def study_zones(
     baseline: Baseline,
     settings: ZoneSettings,
@@ -98,7 +89,7 @@ def study_zones(
     earlier: ZoneStudy | None = None,
 ) -> ZoneStudy:
     """An `earlier` study of the same baseline lends its simulated leaks."""
-    network, sensors = baseline.network, zone_sensors(tuple(baseline.sensors))
+    network, sensors = baseline.network, leak_sensors(baseline.sensors)
     if not sensors:
         raise InputError("Zones need at least one pressure logger or flow meter. Add some to the district.")
     baseline = Baseline(network, sensors, baseline.state)
@@ -106,9 +97,8 @@ def study_zones(
     paper_leaks = (earlier and earlier.paper_leaks) or simulate_leak_set(
         baseline, paper_sizes_lps, paper.sample_count(network), seed, stage(progress, 0, 0.3)
     )
-    samples = field.field_samples(
-        baseline, settings.conditions, seed, stage(progress, 0.3, 0.5), earlier and earlier.samples
-    )
+    simulated = [paper_leaks, earlier.samples.leaks] if earlier else [paper_leaks]
+    samples = field.field_samples(baseline, settings.conditions, seed, stage(progress, 0.3, 0.5), simulated)
 
     progress(0.5, "Drawing zones")
     drops_m = paper.pressure_changes_m(baseline, paper_leaks.responses)
@@ -151,5 +141,5 @@ def pattern_zonings(baseline: Baseline, samples: FieldSamples, settings: ZoneSet
     """Zones of like pattern, by the number asked for. Weighting by pipe evens out what a crew must walk."""
     network = baseline.network
     rows = field.patterns(samples.leaks.responses, samples.covariance)
-    weights_m = junction_pipe_m(network).clip(min=_LEAST_WEIGHT_M)
+    weights_m = leak_weights_m(network)
     return {count: cluster_junctions(network, rows, count, seed, weights_m) for count in settings.zone_counts}

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakcore.arrays import FloatArray, IntArray
-from leakcore.network.geometry import node_pipe_length_m
 from leakcore.network.model import Network
+from leakcore.simulation.visibility import leak_weights_m
 
 _RESTARTS = 10
 # Rows closer than this, in metres or as unit patterns, differ only by the solver's error.
@@ -37,12 +37,4 @@ def cluster_junctions(
     junctions = slice(network.junction_count)
     easting = np.bincount(labels, network.xy[junctions, 0]) / np.bincount(labels)
     zone = np.argsort(np.argsort(easting, kind="stable"))[labels]
-    return Zoning(zone, np.bincount(zone, junction_pipe_m(network)) / 1000)
-
-
-def junction_pipe_m(network: Network) -> FloatArray:
-    """Half of each pipe that meets at a junction, and all of one that comes from a reservoir or tank."""
-    ends = network.link_nodes
-    from_source = ends.max(axis=1) >= network.junction_count
-    far_halves_m = np.bincount(ends.min(axis=1), from_source * network.length_m / 2, len(network.node_ids))
-    return (node_pipe_length_m(network) + far_halves_m)[: network.junction_count]
+    return Zoning(zone, np.bincount(zone, leak_weights_m(network)) / 1000)

@@ -1,0 +1,44 @@
+"""The `place` command."""
+
+from typing import Annotated
+
+import typer
+
+from leakcore.cli.options import DistrictFolder, Json, Scheduler, Seed
+from leakcore.cli.output import print_json, print_table, progress_bar, say, warn
+from leakcore.district.folder import District
+from leakcore.district.placement import adopt_proposal, listed_sites, propose_loggers
+from leakcore.figures.placement import gain_rows, gain_sentence
+from leakcore.figures.quantities import Units
+from leakcore.methods.placement.proposal import PlacementRequest
+from leakcore.parallel import cluster
+
+
+def place(
+    folder: DistrictFolder,
+    loggers: Annotated[int, typer.Option(metavar="N", help="How many more loggers.")],
+    allow: Annotated[str, typer.Option(metavar="IDS", help="Choose only among these junctions, as J1,J2.")] = "",
+    rule_out: Annotated[str, typer.Option(metavar="IDS", help="Never choose these junctions.")] = "",
+    leak_lps: Annotated[float, typer.Option(help="The size of leak to plan for.")] = PlacementRequest.leak_lps,
+    noise_m: Annotated[float, typer.Option(help="The error of the new loggers.")] = PlacementRequest.noise_m,
+    adopt: Annotated[bool, typer.Option("--adopt", help="Also add the loggers to the district.")] = False,
+    seed: Seed = 0,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Propose sites for more loggers, beside those that the district has. It needs only the model."""
+    district = District(folder)
+    sites = listed_sites(district, allow), listed_sites(district, rule_out)
+    request = PlacementRequest(loggers, leak_lps, noise_m, *sites)
+    with cluster(scheduler), progress_bar() as progress:
+        proposal = propose_loggers(district, request, progress, seed)
+    if json:
+        print_json({"nodes": proposal.nodes, "miss_m": proposal.miss_m, "seen_share": proposal.seen_share})
+    else:
+        units = Units(district.settings.units == "us")
+        rows = gain_rows(proposal, units)
+        print_table(list(rows[0]), [list(row.values()) for row in rows])
+        say(f"\n{gain_sentence(proposal, units)}")
+    if adopt:
+        adopt_proposal(district, proposal)
+        warn("The loggers were added, named after their junctions. Train again once they have sent some nights.")

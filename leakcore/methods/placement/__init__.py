@@ -1,0 +1,1 @@
+"""Where further loggers would shorten the search for a leak the most."""
