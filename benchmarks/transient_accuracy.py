@@ -30,8 +30,8 @@ def variation(case: FieldTest, seed: int) -> FieldTest:
     random, network = np.random.default_rng(seed), case.network
     nodes = random.choice(network.node_ids[: network.junction_count], random.integers(1, 6), replace=False).tolist()
     leaks_cm2 = dict(zip(nodes, random.uniform(0.3, 6, len(nodes)).tolist(), strict=True))
-    rehearsal = Rehearsal(speed_factor=random.uniform(0.95, 1.05))
-    return rehearse(network, case.state, case.sensors, leaks_cm2, rehearsal, FitSettings(seed=seed))
+    rehearsal = Rehearsal(leaks_cm2, speed_factor=random.uniform(0.95, 1.05))
+    return rehearse(network, case.state, case.sensors, rehearsal, FitSettings(seed=seed))
 
 
 def row(name: str, tests: list[FieldTest]) -> str:

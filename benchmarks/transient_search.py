@@ -39,8 +39,8 @@ def main() -> None:
         nodes = random.choice(network.node_ids[: network.junction_count], 3, replace=False).tolist()
         leaks_cm2 = dict(zip(nodes, random.uniform(0.5, 4, 3).tolist(), strict=True))
     settings = FitSettings(constant_friction=True, time_step_s=0.1, fit_speed=False, simulations=options.simulations)
-    rehearsal = Rehearsal(noise_m=options.noise_m)
-    test = rehearse(network, model_state(network), SAMPLE_SENSORS, leaks_cm2, rehearsal, settings)
+    rehearsal = Rehearsal(leaks_cm2, noise_m=options.noise_m)
+    test = rehearse(network, model_state(network), SAMPLE_SENSORS, rehearsal, settings)
     with progress_bar() as progress:
         ga, ps, bs, direct = compare_methods(
             test, settings, ("ga", "ps", "bs", "least-squares"), options.runs, progress

@@ -10,7 +10,7 @@ from leakcore.methods.neural.backend import require_tensorflow
 from leakcore.methods.transient.analysis import TransientFit, fit_transient
 from leakcore.methods.transient.field_test import FieldTest, target_of
 from leakcore.methods.transient.settings import METHOD_TITLES, NEURAL_METHODS, FitSettings, Method
-from leakcore.progress import Progress, silent
+from leakcore.progress import Progress, silent, stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +53,16 @@ def compare_methods(
     """All on one grid, so that their costs can be compared. Least squares draws nothing at random, and runs once."""
     if set(methods) & set(NEURAL_METHODS):
         require_tensorflow()
-    settings = replace(settings, time_step_s=target_of(test, replace(settings, method="ga")).setup.longest_step_s)
+    if len(methods) > 1:
+        settings = replace(settings, time_step_s=target_of(test, replace(settings, method="ga")).setup.longest_step_s)
     jobs = [(method, run) for method in methods for run in range(1 if method == "least-squares" else runs)]
     fits = []
     for done, (method, run) in enumerate(jobs):
-        doing = f"{METHOD_TITLES[method]}, run {run + 1}"
-
-        def report(share: float, _: str, done: int = done, doing: str = doing) -> None:
-            progress((done + share) / len(jobs), doing)
-
+        title = f"{METHOD_TITLES[method]}, run {run + 1}. " if len(jobs) > 1 else ""
+        report = _titled(stage(progress, done / len(jobs), (done + 1) / len(jobs)), title)
         fits.append(fit_transient(test, replace(settings, method=method, seed=settings.seed + run), report))
     return tuple(Runs(tuple(fit for fit in fits if fit.settings.method == method)) for method in methods)
+
+
+def _titled(progress: Progress, title: str) -> Progress:
+    return lambda share, doing: progress(share, title + doing)

@@ -24,6 +24,8 @@ _GENETIC_WORK, _LEAST_SQUARES_WORK = 3.5e5, 3.5e6
 _STEP_RANGE_S = (0.001, 0.1)
 # Several seconds for each simulation.
 _MOST_WORK = 2e9
+# Standard errors within which two means of a noisy outflow agree. Fewer leave noise in, and more round its corners.
+_AGREEMENT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,9 +117,24 @@ def _averaged(time_s: FloatArray, values: FloatArray, kept_s: FloatArray) -> Flo
 
 
 def _outflow(junction: int, time_s: FloatArray, flow_lps: FloatArray) -> Outflow:
-    """The steady state rests on the first value, so that becomes the mean of the quiet start, free of noise."""
-    time_s, flow_lps = time_s[~np.isnan(flow_lps)], flow_lps[~np.isnan(flow_lps)]
+    present = ~np.isnan(flow_lps)
+    return Outflow(junction, time_s[present], _denoised(flow_lps[present]))
+
+
+def _denoised(flow_lps: FloatArray) -> FloatArray:
+    """Each value's mean over the widest window that agrees with all narrower ones, which leaves corners sharp.
+
+    A meter's noise would otherwise start waves that never were, and a fit would add leaks to damp them.
+    """
+    if len(flow_lps) < 3:
+        return flow_lps
     # Of white noise, the median second difference is 1.65 standard deviations; of a ramp it is zero.
-    noise_lps = np.median(np.abs(np.diff(flow_lps, 2))) / 1.65 if len(flow_lps) > 2 else 0.0
-    quiet = np.logical_and.accumulate(np.abs(flow_lps - flow_lps[0]) <= 5 * noise_lps)
-    return Outflow(junction, time_s, np.append(flow_lps[quiet].mean(), flow_lps[1:]))
+    noise_lps = np.median(np.abs(np.diff(flow_lps, 2))) / 1.65
+    places, sums = np.arange(len(flow_lps)), np.append(0, np.cumsum(flow_lps))
+    smooth, low, high = flow_lps, flow_lps - _AGREEMENT * noise_lps, flow_lps + _AGREEMENT * noise_lps
+    for reach in 2 ** np.arange(len(flow_lps).bit_length()):
+        first, last = (places - reach).clip(min=0), (places + reach + 1).clip(max=len(places))
+        means, margin = (sums[last] - sums[first]) / (last - first), _AGREEMENT * noise_lps / np.sqrt(last - first)
+        low, high = np.maximum(low, means - margin), np.minimum(high, means + margin)
+        smooth = np.where(low < high, means, smooth)
+    return smooth

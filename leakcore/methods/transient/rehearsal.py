@@ -1,6 +1,6 @@
 """A simulated test with known leaks, for trying the methods or planning a real one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,8 @@ _FINER_THAN_THE_FIT = 3
 class Rehearsal:
     """The hydrant's flow goes from `open_lps` to `throttled_lps` and back. The defaults are the paper's test."""
 
+    areas_cm2: dict[str, float]
+    """The leaks, by junction."""
     open_lps: float = 50.0
     throttled_lps: float = 22.0
     stroke_s: float = 5.3
@@ -42,27 +44,43 @@ class Rehearsal:
             raise InputError("The stroke must outlast one sample, and end within a record of at most half an hour.")
 
 
+def usual_rehearsal(
+    network: Network, state: State, sensors: Sequence[Sensor], areas_cm2: dict[str, float]
+) -> Rehearsal:
+    """The paper's test where the model draws about as much at the hydrant, or else one gentle enough for a street."""
+    paper = Rehearsal(areas_cm2)
+    if state.demand_lps[element_index(network, _hydrant(sensors))] >= paper.throttled_lps:
+        return paper
+    return Rehearsal(areas_cm2, open_lps=3, throttled_lps=0, stroke_s=0.5, duration_s=20, sample_interval_s=0.02)
+
+
+def _hydrant(sensors: Sequence[Sensor]) -> Sensor:
+    for sensor in reversed(sensors):
+        if sensor.kind == "outflow":
+            return sensor
+    raise InputError("A test needs a hydrant. Say which junction it is on.")
+
+
 def rehearse(
     network: Network,
     state: State,
     sensors: Sequence[Sensor],
-    areas_cm2: Mapping[str, float],
     rehearsal: Rehearsal,
     settings: FitSettings,
 ) -> FieldTest:
     """The last outflow sensor is the hydrant. Unless the settings give a time step, it is finer than a fit's."""
     gauges = Instruments(network, [sensor for sensor in sensors if sensor.kind == "pressure"])
-    hydrants = [sensor for sensor in sensors if sensor.kind == "outflow"]
-    if not gauges.sensors or not hydrants:
-        raise InputError("A test needs at least one pressure sensor, and a junction for the hydrant.")
+    hydrant = _hydrant(sensors)
+    if not gauges.sensors:
+        raise InputError("A test needs at least one pressure sensor. Add one to the district.")
     areas = np.zeros(network.junction_count)
-    for node, area_cm2 in areas_cm2.items():
+    for node, area_cm2 in rehearsal.areas_cm2.items():
         areas[junction_index(network, node)] = area_cm2
         if not 0 <= area_cm2 < np.inf:
             raise InputError(f"The leak at {node} needs an area of zero or more.")
     time_s = rehearsal.sample_interval_s * np.arange(round(rehearsal.duration_s / rehearsal.sample_interval_s) + 1)
     outflow = Outflow(
-        element_index(network, hydrants[-1]),
+        element_index(network, hydrant),
         _QUIET_START_S + rehearsal.stroke_s * np.arange(3),
         np.array([rehearsal.open_lps, rehearsal.throttled_lps, rehearsal.open_lps]),
     )
@@ -75,6 +93,6 @@ def rehearse(
         wave = solver.simulate(areas, rehearsal.speed_factor)
     noise_m = np.random.default_rng(settings.seed).normal(0, rehearsal.noise_m, wave.head_m.shape)
     values = pd.DataFrame(wave.head_m - gauges.datum_m + noise_m, columns=[gauge.name for gauge in gauges.sensors])
-    values[hydrants[-1].name] = np.interp(time_s, outflow.time_s, outflow.flow_lps)
+    values[hydrant.name] = np.interp(time_s, outflow.time_s, outflow.flow_lps)
     record = Record(time_s, values, (), (wave.warning,) if wave.warning else ())
-    return FieldTest(network, state, (*gauges.sensors, hydrants[-1]), record, dict(areas_cm2))
+    return FieldTest(network, state, (*gauges.sensors, hydrant), record, rehearsal.areas_cm2)

@@ -1,5 +1,6 @@
 """The choices in a transient analysis. It imports nothing heavy, so a command's help can use it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -51,3 +52,15 @@ class FitSettings:
     @property
     def fits_speed(self) -> bool:
         return self.method == "least-squares" if self.fit_speed is None else self.fit_speed
+
+
+def named_numbers(entries: Iterable[str], example: str) -> dict[str, float]:
+    """From entries such as "PVC=400"."""
+    numbers = {}
+    for entry in filter(str.strip, entries):
+        name, _, number = entry.rpartition("=")
+        try:
+            numbers[name.strip()] = float(number)
+        except ValueError:
+            raise InputError(f"Cannot read {entry.strip()!r}. Write it like {example}.") from None
+    return numbers

@@ -1,6 +1,6 @@
 """Wave speeds, and the time step that fits them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,18 +49,6 @@ def wave_speeds_m_s(network: Network, default_m_s: float, named_m_s: Mapping[str
             raise InputError(f"A wave speed must lie between {slowest:g} and {fastest:g} m/s, and {speed:g} does not.")
     by_tag = [named_m_s.get(network.link_tags.get(link, ""), default_m_s) for link in range(len(network.link_ids))]
     return np.array([named_m_s.get(name, speed) for name, speed in zip(network.link_ids, by_tag, strict=True)], float)
-
-
-def parse_speeds(entries: Iterable[str]) -> dict[str, float]:
-    """Speeds by name from entries such as "PVC=400"."""
-    speeds = {}
-    for entry in filter(str.strip, entries):
-        name, _, speed = entry.rpartition("=")
-        try:
-            speeds[name.strip()] = float(speed)
-        except ValueError:
-            raise InputError(f"{entry.strip()!r} is not a wave speed. Write it like PVC=400, in m/s.") from None
-    return speeds
 
 
 def reach_counts(travel_s: FloatArray, step_s: float) -> IntArray:

@@ -3,7 +3,7 @@ import pytest
 
 from leakcore.errors import InputError
 from leakcore.network.inp import parse_network
-from leakcore.simulation.waves.speeds import describe_grid, fit_time_step_s, parse_speeds, wave_speeds_m_s
+from leakcore.simulation.waves.speeds import describe_grid, fit_time_step_s, wave_speeds_m_s
 
 
 @pytest.fixture(scope="module")
@@ -15,15 +15,13 @@ def tagged():
 
 
 def test_a_pipes_own_speed_wins_over_its_materials(tagged):
-    assert wave_speeds_m_s(tagged, 1000, parse_speeds(["PVC = 400", "", "P2=350"])).tolist() == [400, 350, 1000]
+    assert wave_speeds_m_s(tagged, 1000, {"PVC": 400, "P2": 350}).tolist() == [400, 350, 1000]
 
 
-@pytest.mark.parametrize(
-    ("entry", "wording"), [("HDPE=300", "neither a pipe nor a tag"), ("PVC=0", "between"), ("PVC", "like PVC=400")]
-)
-def test_a_speed_that_cannot_be_used_is_refused(tagged, entry, wording):
+@pytest.mark.parametrize(("named", "wording"), [({"HDPE": 300}, "neither a pipe nor a tag"), ({"PVC": 0}, "between")])
+def test_a_speed_that_cannot_be_used_is_refused(tagged, named, wording):
     with pytest.raises(InputError, match=wording):
-        wave_speeds_m_s(tagged, 1000, parse_speeds([entry]))
+        wave_speeds_m_s(tagged, 1000, named)
 
 
 def test_the_step_divides_the_pipes_exactly_where_it_can():
