@@ -1,10 +1,11 @@
 """Leaks from a one-off measurement. Each row is held against the calibrated model at its own time of day."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time
 
 import numpy as np
+import pandas as pd
 
 from leakcore.arrays import BoolArray, FloatArray
 from leakcore.district.folder import District
@@ -18,7 +19,7 @@ from leakcore.progress import Progress, silent, stage
 from leakcore.readings.answers import Answers, Context
 from leakcore.readings.field_tests import Survey, read_survey
 from leakcore.simulation.baseline import Baseline
-from leakcore.simulation.schedule import DEAD_OF_NIGHT
+from leakcore.simulation.schedule import DEAD_OF_NIGHT, schedule_of
 
 # A model holds at another time of day while the leak signatures have turned by less than this angle, in radians.
 _ALIKE_WITHIN = 0.05
@@ -51,6 +52,23 @@ def open_survey(district: District, data: bytes, name: str, answers: Answers | N
     return read_survey(data, name, context)
 
 
+def typed_survey(readings: Mapping[str, float], moment: datetime | None = None) -> Survey:
+    """One row of readings by sensor name, in metres and L/s."""
+    return Survey(pd.DataFrame([readings], dtype=float), (moment,), (), ())
+
+
+def second_opinion(district: District, readings: tuple[tuple[str, float], ...], moment: datetime | None) -> Finding:
+    """What the fit method makes of one row."""
+    return run_survey(district, typed_survey(dict(readings), moment), "fit").rows[0].finding
+
+
+def pipes_at(district: District, node: str) -> tuple[str, ...]:
+    """Where a crew would listen for a leak that is put at this node."""
+    network = district.network
+    meeting = (network.link_nodes[network.pipes] == network.node_index[node]).any(axis=1)
+    return tuple(network.link_ids[pipe] for pipe in network.pipes[meeting])
+
+
 def run_survey(
     district: District, survey: Survey, method: str, progress: Progress = silent, seed: int | None = None
 ) -> SurveyResult:
@@ -81,7 +99,7 @@ def run_survey(
             findings |= {row: _doubted(finding, doubt) for row, finding in zip(part, located, strict=True)}
 
     notes = survey.warnings
-    if None in survey.times:
+    if None in survey.times and schedule_of(district.network).has_demand_pattern:
         notes += (f"Rows without a time are held against the model at {DEAD_OF_NIGHT:%H:%M}.",)
     return SurveyResult(tuple(SurveyRow(moment, findings[row]) for row, moment in enumerate(survey.times)), notes)
 

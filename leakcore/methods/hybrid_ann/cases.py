@@ -20,8 +20,8 @@ _ORDINARY_BURST_LPS, _MODEST_DEMAND_SHARE, _LEAST_TOTAL_LPS = 3.0, 0.25, 0.5
 _VISIBLE_SHARE = 1e-3
 # The paper's splits, as the larger leak's share.
 SPLITS = (0.5, 0.6, 0.7, 0.8, 0.9)
-# Past this many cases for one split, about 45 junctions, pairs are sampled.
-MOST_PAIRS = 2000
+# Past this many cases for one split, about 45 junctions, pairs are sampled, though always a few per junction.
+_MOST_PAIRS, _PAIRS_PER_JUNCTION = 2000, 8
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ def fully_metered(baseline: Baseline) -> Baseline:
 
 def every_pair(rng: np.random.Generator, junctions: IntArray, total_lps: float, split: float) -> Scenarios:
     """Every way to put two leaks of this split, or a sample of them if there are too many."""
-    equal = split == 0.5
-    if comb(len(junctions), 2) * (1 if equal else 2) > MOST_PAIRS:
-        return random_pairs(rng, junctions, MOST_PAIRS, total_lps, split)
+    equal, most = split == 0.5, max(_MOST_PAIRS, _PAIRS_PER_JUNCTION * len(junctions))
+    if comb(len(junctions), 2) * (1 if equal else 2) > most:
+        return random_pairs(rng, junctions, most, total_lps, split)
     return _sized(np.array(list((combinations if equal else permutations)(junctions, 2))), total_lps, split)
 
 

@@ -11,7 +11,7 @@ from leakcore.methods.neural.perceptron import Perceptron, random_perceptron
 from leakcore.methods.neural.whitening import fit_whitening
 from leakcore.progress import Progress, silent
 
-_TRAINING_SHARE, _VALIDATION_SHARE = 0.7, 0.15
+_HELD_SHARE = 0.15
 # Inputs that vary by less than this share of the most variable one are not magnified further by whitening.
 _FINEST_SHARE = 0.01
 # Within this distance of zero, tanh is straight to 0.1 %.
@@ -30,8 +30,8 @@ class Shares:
 
 
 def split_rows(rng: np.random.Generator, count: int) -> Shares:
-    ends = np.cumsum([max(round(share * count), 1) for share in (_TRAINING_SHARE, _VALIDATION_SHARE)])
-    return Shares(*np.split(rng.permutation(count), ends))
+    held = max(round(_HELD_SHARE * count), 1)
+    return Shares(*np.split(rng.permutation(count), [count - 2 * held, count - held]))
 
 
 def train_shallow(

@@ -15,6 +15,7 @@ from leakcore.methods.hybrid_ann.shallow import split_rows, train_shallow
 from leakcore.methods.neural.backend import require_tensorflow
 from leakcore.methods.neural.envelope import fit_envelope
 from leakcore.methods.neural.perceptron import Perceptron
+from leakcore.network.model import Network
 from leakcore.progress import Progress, silent, stage
 from leakcore.simulation.baseline import Baseline
 from leakcore.simulation.scenarios import Scenarios, simulate
@@ -61,16 +62,14 @@ def usual_leak_range_lps(baseline: Baseline) -> tuple[float, float]:
     return total_lps / _SIZE_SPREAD, total_lps * _SIZE_SPREAD
 
 
-def training_obstacle(baseline: Baseline) -> str:
-    """Why no hybrid can be trained for this network and these meters; empty if one can."""
-    if (count := baseline.network.junction_count) > MOST_JUNCTIONS:
-        return (
-            f"This network has {count:,} junctions, and the hybrid ANN can be trained for up to {MOST_JUNCTIONS:,}. "
-            "Use the fit method, which needs no training."
-        )
-    if len(cases.visible_junctions(baseline)) < 2:
-        return "These meters would notice a leak at fewer than two junctions. Meter pipes nearer the supply."
-    return ""
+def size_obstacle(network: Network) -> str:
+    """Why no hybrid can be trained for a network of this size; empty if one can."""
+    if 2 < network.junction_count <= MOST_JUNCTIONS:
+        return ""
+    return (
+        f"This network has {network.junction_count:,} junctions, and the hybrid ANN can be trained for 3 to "
+        f"{MOST_JUNCTIONS:,}. Use the fit method, which needs no training."
+    )
 
 
 def train_hybrid(
@@ -81,14 +80,15 @@ def train_hybrid(
     progress: Progress = silent,
 ) -> HybridAnn:
     """For one or two leaks whose total lies in this range, read by meters with their stated errors."""
-    if obstacle := training_obstacle(baseline):
+    if obstacle := size_obstacle(baseline.network):
         raise InputError(obstacle)
+    if len(junctions := cases.visible_junctions(baseline)) < 2:
+        raise InputError("These meters would notice a leak at fewer than two junctions. Meter pipes nearer the supply.")
     leak_range_lps = leak_range_lps or usual_leak_range_lps(baseline)
     if not 0 < leak_range_lps[0] <= leak_range_lps[1]:
         raise InputError("The least leakage to train on must be above zero, and no more than the most.")
     require_tensorflow()
-    rng, junctions, errors = np.random.default_rng(seed), cases.visible_junctions(baseline), baseline.errors
-    network = baseline.network
+    rng, network, errors = np.random.default_rng(seed), baseline.network, baseline.errors
 
     scenarios = _draw(rng, junctions, structure.scenarios + _UNSEEN_CASES, leak_range_lps)
     changes = simulate(baseline, scenarios, stage(progress, 0, 0.2)).changes
