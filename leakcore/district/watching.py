@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from leakcore.district.database import pack
+from leakcore.district.event_book import EventBook
 from leakcore.district.folder import District
-from leakcore.district.ledger import Ledger
 from leakcore.district.memories import read_memory, remembered_nights, worth_keeping, write_memories
 from leakcore.district.night_readings import each_night, has_readings
 from leakcore.district.nights import StoredNight, read_night, write_night
@@ -42,7 +42,7 @@ class Run:
     """All that the monitor made of a plan, held in memory until `commit` writes it in one step."""
 
     plan: Plan
-    ledger: Ledger
+    events: EventBook
     kept: set[date]
     nights: list[tuple[StoredNight, bool]] = field(default_factory=list)
     """Each with whether it had readings."""
@@ -62,20 +62,20 @@ def observe_nights(
 
 def follow(district: District, plan: Plan, calibration: Calibration | None, progress: Progress) -> Run:
     """Carry out a plan without writing anything. The caller holds `district.working()`."""
-    ledger = Ledger(district)
+    events = EventBook(district)
     if plan.afresh:
-        ledger.start_afresh()
+        events.start_afresh()
     else:
         night = plan.after and read_night(district, plan.after)
-        ledger.rewind(night.verdict if night else None)
+        events.rewind(night.verdict if night else None)
     earlier = [night for night in remembered_nights(district) if plan.after and night <= plan.after]
-    run = Run(plan, ledger, worth_keeping([*earlier, *plan.learning]))
+    run = Run(plan, events, worth_keeping([*earlier, *plan.learning]))
     if not plan.learning:
         return run
     memory = read_memory(district, plan.after) if plan.after else None
     with Monitor(district.network, district.sites, district.settings.watch, memory, calibration) as monitor:
-        for seen in observe_nights(district, monitor, plan, lambda: ledger.feedback, progress):
-            run.nights.append((StoredNight(seen.verdict, ledger.enter(seen.verdict)), seen.has_readings))
+        for seen in observe_nights(district, monitor, plan, lambda: events.feedback, progress):
+            run.nights.append((StoredNight(seen.verdict, events.enter(seen.verdict)), seen.has_readings))
             if seen.verdict.night in run.kept:
                 run.memories[seen.verdict.night] = pack(monitor.memory)
     return run
@@ -86,7 +86,7 @@ def commit(district: District, run: Run) -> None:
         if run.plan.afresh:
             database.execute("DELETE FROM nights WHERE NOT judged")
         database.executemany("DELETE FROM nights WHERE night = ?", [(night.isoformat(),) for night in run.plan.dropped])
-        new_event_ids = run.ledger.commit()
+        new_event_ids = run.events.commit()
         missed = []
         for stored, was_read in run.nights:
             night = stored.verdict.night

@@ -1,4 +1,4 @@
-"""Ties the monitor's leaks to numbered events, so that an event keeps its number and notes when nights are re-judged."""
+"""Ties the monitor's leaks to numbered events, which keep their numbers and notes when nights are judged again."""
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -27,7 +27,7 @@ class _Entry:
     repaired_at: datetime | None = None
 
 
-class Ledger:
+class EventBook:
     """The events during one run of the monitor. Nothing is written before `commit`."""
 
     def __init__(self, district: District) -> None:
@@ -140,7 +140,8 @@ class Ledger:
             # The operator may have ruled while the monitor ran, so the database decides, not our copy.
             ended = leak.ended.isoformat() if leak.ended and status == "repaired" else None
             database.execute(
-                "UPDATE events SET status = ?, repaired_at = ? WHERE id = ? AND NOT ruled AND (? OR status NOT IN (?, ?))",
+                "UPDATE events SET status = ?, repaired_at = ? "
+                "WHERE id = ? AND NOT ruled AND (? OR status NOT IN (?, ?))",
                 (status, ended, number, status not in OPEN, *OPEN),
             )
             if not self._entries[number].ruled or status == "repaired":
