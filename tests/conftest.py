@@ -3,7 +3,8 @@
 import json
 import shutil
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
+from functools import cache
 from typing import Any
 
 import pytest
@@ -14,8 +15,6 @@ from leakcore.network.inp import parse_network
 from leakcore.network.sensors import Sensor
 
 SIDE = 8
-FIRST_NIGHT = date(2024, 3, 1)
-TRAINED_NIGHTS = 21
 DAILY_DEMAND = "0.5 0.4 0.35 0.35 0.4 0.6 1.1 1.6 1.6 1.4 1.2 1.1 1.1 1.1 1 1 1.1 1.3 1.5 1.4 1.2 1 0.8 0.6"
 
 
@@ -59,22 +58,55 @@ def district(tmp_path, town, town_sensors):
 
 
 @pytest.fixture(scope="session")
-def trained_folder(tmp_path_factory, town, town_sensors):
+def march(town, town_sensors):
+    """`march(22, 24)` gives the town's readings in those nights of March 2024.
+
+    With `burst=True`, pipe E66 loses 3 L/s from 14:00 on the 23rd until noon on the 28th.
+    """
+    from leakcore.simulation.twin import Flaws, TwinLeak, simulate_readings
+
+    flaws = Flaws(model_error=0.05, closed_pipes=0, logger_faults=0)
+    leak = TwinLeak("E66", datetime(2024, 3, 23, 14), 3.0, end=datetime(2024, 3, 28, 12))
+
+    @cache
+    def month(burst):
+        return simulate_readings(town, town_sensors, date(2024, 3, 1), 31, [leak] if burst else [], flaws)
+
+    return lambda first, last, burst=False: month(burst).loc[f"2024-03-{first:02}" : f"2024-03-{last:02}"].copy()
+
+
+@pytest.fixture(scope="session")
+def trained_folder(tmp_path_factory, town, town_sensors, march):
     from leakcore.district.imports import store_readings
     from leakcore.district.training import train
-    from leakcore.simulation.twin import Flaws, simulate_readings
 
     district = create_district(tmp_path_factory.mktemp("trained") / "town", town, town_sensors)
-    flaws = Flaws(model_error=0.05, closed_pipes=0, logger_faults=0)
-    store_readings(district, simulate_readings(town, town_sensors, FIRST_NIGHT, TRAINED_NIGHTS, flaws=flaws), "history")
+    store_readings(district, march(1, 21), "history")
     train(district)
     return district.folder
 
 
 @pytest.fixture
 def trained_district(tmp_path, trained_folder):
-    """The town after learning from its first three weeks. Each test gets its own copy."""
+    """The town after learning from 1 to 21 March 2024. Each test gets its own copy."""
     return District(shutil.copytree(trained_folder, tmp_path / "trained"))
+
+
+@pytest.fixture(scope="session")
+def leaking_folder(tmp_path_factory, trained_folder, march):
+    from leakcore.district.diagnosis import diagnose
+    from leakcore.district.imports import store_readings
+
+    district = District(shutil.copytree(trained_folder, tmp_path_factory.mktemp("leaking") / "town"))
+    store_readings(district, march(22, 26, burst=True), "burst")
+    diagnose(district)
+    return district.folder
+
+
+@pytest.fixture
+def leaking_district(tmp_path, leaking_folder):
+    """The trained town, diagnosed up to 26 March: the burst is event 1. Each test gets its own copy."""
+    return District(shutil.copytree(leaking_folder, tmp_path / "leaking"))
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from leakcore.cli.options import DistrictFolder, Json, parse_night
 from leakcore.cli.output import counted, print_json, progress_bar, say, warn
 from leakcore.district import diagnosis
 from leakcore.district.exports import event_facts
-from leakcore.district.folder import District
+from leakcore.district.folder import District, find_districts
 from leakcore.district.nights import Night, latest_night
 from leakcore.district.settings import Settings
 from leakcore.district.wording import STATUS_WORDS, describe_event
+from leakcore.errors import InputError
 
 
 def diagnose(
@@ -21,6 +22,8 @@ def diagnose(
     json: Json = False,
 ) -> None:
     """Judge, in order, each night added since training that has no verdict, and each that a correction touches."""
+    if find_districts(folder) not in ([], [folder]):
+        raise InputError(f"{folder} is a folder of districts. Name one, or diagnose all with `leakcore nightly`.")
     district, wanted = District(folder), parse_night(night) if night else None
     with progress_bar() as progress:
         if wanted:

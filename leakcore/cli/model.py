@@ -37,9 +37,8 @@ def inspect(file: ModelFile, sensors: SensorsFile = None, json: Json = False) ->
         print_json({f"{noun}s": count for noun, count in counts.items()} | facts | {"warnings": warnings})
         return
     say(", ".join(counted(count, noun) for noun, count in counts.items() if count) + ".")
-    say(
-        f"{network.length_km:,.1f} km of pipe; {network.headloss} head loss; {'US' if network.us_units else 'metric'} units."
-    )
+    units = "US" if network.us_units else "metric"
+    say(f"{network.length_km:,.1f} km of pipe; {network.headloss} head loss; {units} units.")
     for warning in warnings or ["The checks found nothing wrong."]:
         say(warning)
 
@@ -58,9 +57,8 @@ def init(
     district = create_district(folder, model, _read_sensors(sensors, model), settings)
     for warning in check_network(model, district.sensors):
         warn(warning)
-    say(
-        f"Created {district.name}: {counted(model.junction_count, 'junction')}, {counted(len(district.sensors), 'sensor')}."
-    )
+    junctions, sensor_count = counted(model.junction_count, "junction"), counted(len(district.sensors), "sensor")
+    say(f"Created {district.name} with {junctions} and {sensor_count}.")
 
 
 def model(folder: DistrictFolder, file: ModelFile) -> None:

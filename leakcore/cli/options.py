@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+from contextlib import suppress
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,9 @@ from typing import Annotated
 import typer
 
 from leakcore.errors import InputError
+
+# Any other year is a slip of the finger.
+_YEARS = range(1900, 2200)
 
 DistrictFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The district's folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, in metres, L/s and local time.")]
@@ -17,17 +21,17 @@ Scheduler = Annotated[
 
 
 def parse_night(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{text!r} is not a night. Give that morning's date, such as 2024-03-31.") from None
+    with suppress(ValueError):
+        if (night := date.fromisoformat(text)).year in _YEARS:
+            return night
+    raise InputError(f"{text!r} is not a night. Give that morning's date, such as 2024-03-31.")
 
 
 def parse_moment(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{text!r} is not a date and time. Write it as 2024-03-31T14:30.") from None
+    with suppress(ValueError):
+        if (moment := datetime.fromisoformat(text)).year in _YEARS:
+            return moment
+    raise InputError(f"{text!r} is not a date and time. Write it as 2024-03-31T14:30.")
 
 
 def parse_clock(text: str) -> time:

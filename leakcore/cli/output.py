@@ -14,7 +14,7 @@ from typing import Any, TextIO
 from leakcore.district.database import FILE_NAME
 from leakcore.errors import InputError
 from leakcore.progress import Progress, silent
-from leakcore.readings.limits import MAX_UPLOAD_MB
+from leakcore.readings.limits import check_size
 
 
 def say(text: str = "") -> None:
@@ -60,9 +60,10 @@ def progress_bar() -> Iterator[Progress]:
 def read_file(path: Path) -> tuple[str, bytes]:
     """The name and content of a file that the user named."""
     try:
-        if path.stat().st_size > MAX_UPLOAD_MB * 1e6:
-            raise InputError(f"{path} is larger than {MAX_UPLOAD_MB:,} MB. Split it into several files.")
+        check_size(upload=path.stat().st_size)
         return path.name, path.read_bytes()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 

@@ -32,7 +32,7 @@ def train(
     before_m, after_m = (report.error_before_m, report.error_after_m) if report else (None, None)
     if json:
         span = {"nights": trained.night_count, "first_night": trained.first_night, "last_night": trained.last_night}
-        zones = classifier and classifier.zone_count
+        zones = classifier and classifier.zoning.count
         print_json(span | {"error_before_m": before_m, "error_after_m": after_m, "zones": zones})
         return
     if trained.night_count:
@@ -43,4 +43,4 @@ def train(
         before, after = (district.settings.unit("pressure").text(error_m, 2) for error_m in (before_m, after_m))
         say(f"Calibration took the pressure error from {before} to {after}, on readings that were not fitted.")
     if classifier:
-        say(f"Built {counted(classifier.zone_count, 'zone')}.")
+        say(f"Built {counted(classifier.zoning.count, 'zone')}.")

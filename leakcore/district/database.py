@@ -14,7 +14,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from leakcore import records
 from leakcore.errors import InputError
@@ -162,7 +162,7 @@ def pack(record: object) -> bytes:
     return zlib.compress(records.to_bytes(record), level=1)
 
 
-def unpack(kind: type[T] | Any, data: bytes) -> T:
+def unpack(kind: type[T], data: bytes) -> T:
     return records.from_bytes(kind, zlib.decompress(data))
 
 

@@ -105,7 +105,8 @@ def read_events(district: District, event_ids: Iterable[int]) -> list[Event]:
             ).fetchone()
             if row is None:
                 raise InputError(f"{name} has no event {number}. `leakcore events` lists them.")
-            status, notes, repaired_at, sighting = *row[:3], unpack(Sighting, row[3])
+            status, notes, repaired_at, data = row
+            sighting = unpack(Sighting, data)
             event = Event(
                 id=number,
                 district=name,

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import time
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -153,7 +153,7 @@ class District:
             self.save(name, record, recipe, model_key)
         return record
 
-    def recall(self, name: str, kind: type[T] | Any) -> T | None:
+    def recall(self, name: str, kind: type[T]) -> T | None:
         """What `remember` was given."""
         with self.reading() as database:
             row = database.execute("SELECT data FROM records WHERE name = ? AND model_key IS NULL", (name,)).fetchone()

@@ -11,7 +11,7 @@ from leakcore.district.nights import NightSummary, list_nights
 from leakcore.errors import InputError
 from leakcore.parallel import run_jobs
 from leakcore.progress import Progress, silent
-from leakcore.readings.limits import MAX_UPLOAD_MB, check_limit
+from leakcore.readings.limits import check_size
 
 INBOX = "inbox"
 _ADDED = "added"
@@ -78,7 +78,7 @@ def _waiting_files(inbox: Path) -> list[Path]:
 
 
 def _take_in(district: District, path: Path) -> tuple[str, ...]:
-    check_limit(path.stat().st_size / 1e6, MAX_UPLOAD_MB, "MB")
+    check_size(upload=path.stat().st_size)
     added = add_readings(district, [(path.name, path.read_bytes())])
     done = path.parent / _ADDED
     done.mkdir(exist_ok=True)

@@ -105,7 +105,7 @@ def calibrate_on(
     if not nights:
         return None
     latest_end = night_span(nights[-1], watch)[1]
-    # The nights before a lasting change show a network that no longer exists, so they serve only if there are no others.
+    # The nights before a lasting change show a network that no longer exists.
     changed = max((work.end for work in works if work.lasting and work.end < latest_end), default=datetime.min)
     nights = [night for night in nights if night_span(night, watch)[1] > changed][-CALIBRATION_NIGHTS:]
     sensors = [site for site in district.sites if site.in_place(nights[-1])]
