@@ -11,6 +11,7 @@ import pytest
 
 from leakcore.cli import main
 from leakcore.district.folder import District, create_district
+from leakcore.methods.svm.settings import ZoneSettings
 from leakcore.network.inp import parse_network
 from leakcore.network.sensors import Sensor
 
@@ -81,6 +82,8 @@ def trained_folder(tmp_path_factory, town, town_sensors, march):
     from leakcore.district.training import train
 
     district = create_district(tmp_path_factory.mktemp("trained") / "town", town, town_sensors)
+    # One number of zones instead of five saves most of the time.
+    district.remember("zone settings", ZoneSettings(zone_counts=(4,)))
     store_readings(district, march(1, 21), "history")
     train(district)
     return district.folder
