@@ -47,10 +47,10 @@ def main(arguments: "list[str]") -> int:
     else:
         # With -P, a folder named leakcore in the working folder is not taken for the package.
         command = [str(PYTHON), "-P", "-m", "leakcore", *(arguments or ["dashboard"])]
-    if os.name == "nt":
-        return subprocess.call(command)
-    # The command takes over this process, so whatever stops run.py stops it too.
-    os.execv(PYTHON, command)
+    if os.name != "nt":
+        # The command takes over this process, so whatever stops run.py stops it too.
+        os.execv(PYTHON, command)
+    return subprocess.call(command)
 
 
 def fingerprint() -> str:

@@ -16,6 +16,9 @@ _BYTE_ORDER_MARKS = {
 }
 _SAMPLE_BYTES = 4_000_000
 
+PERSIAN_FORMS = str.maketrans("يك", "یک")
+"""Persian saved in its code page has the Arabic forms of these two letters."""
+
 STRAY_BYTES = "leakcore-stray-bytes"
 """An `errors` handler for decoding: bytes that do not belong are taken as Western letters."""
 
@@ -53,9 +56,8 @@ def is_code_page(encoding: str) -> bool:
 
 
 def _page_spelling(sample: bytes, names: Iterable[str]) -> str | None:
-    # The Persian code page has only the Arabic form of the letter yeh.
-    foreign = [name.replace("ی", "ي").casefold() for name in names if not name.isascii()]
-    texts = {page: sample.decode(page, "replace").casefold() for page in _CODE_PAGES}
+    foreign = [name.translate(PERSIAN_FORMS).casefold() for name in names if not name.isascii()]
+    texts = {page: sample.decode(page, "replace").translate(PERSIAN_FORMS).casefold() for page in _CODE_PAGES}
     found = {page: sum(name in text for name in foreign) for page, text in texts.items()}
     return max(found, key=found.__getitem__) if any(found.values()) else None
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leakcore.arrays import BoolArray, IntArray
+from leakcore.arrays import IntArray
 from leakcore.readings.labels import Labels
 from leakcore.readings.notes import Notes
 from leakcore.readings.sheet import Sheet
@@ -57,21 +57,13 @@ def find_blocks(sheet: Sheet, axis: TimeAxis, labels: Labels, notes: Notes) -> d
             starts.append(gap[0])
             headings.append(heading)
     rows = np.flatnonzero(axis.present)
+    if sheet.cut_short and not sheet.turned and axis.present[-1]:
+        notes.warn("Left out, as the file ends in the middle of it", sheet.place(rows[-1]))
+        rows = rows[:-1]
     blocks: dict[Heading, list[IntArray]] = {}
     for heading, part in zip(headings, np.split(rows, np.searchsorted(rows, starts[1:])), strict=True):
         blocks.setdefault(heading, []).append(part)
     return {heading: rows for heading, parts in blocks.items() if len(rows := np.concatenate(parts))}
-
-
-def rows_of_values(sheet: Sheet, labels: Labels) -> BoolArray:
-    """In a table without times, the rows that are neither headers nor summaries."""
-    numbers = sheet.words.is_number[sheet.cells].sum(axis=1)
-    present = numbers > 0
-    for row in np.flatnonzero(present):
-        cells = sheet.row(row)
-        numerals = sum(labels[cell].is_numeral for cell in cells if labels[cell].sensor)
-        present[row] = numerals <= numbers[row] / 2 and not _HeadingReader(labels, ()).is_summary(cells)
-    return present
 
 
 @dataclass(frozen=True)
@@ -110,9 +102,8 @@ class _HeadingReader:
         return Heading(new.header, site, new.units or heading.units)
 
     def is_summary(self, row: Sequence[str]) -> bool:
-        first = self.labels[next(filter(None, row), "")]
-        keys = [first, *(self.labels[row[column]] for column in self.time_columns)]
-        return any(label.roles & {"mean", "extreme"} and not label.sensor for label in keys)
+        keys = [next(filter(None, row), ""), *(row[column] for column in self.time_columns)]
+        return any(self.labels[key].is_statistic for key in keys)
 
     def has_digits_for_time(self, row: Row) -> bool:
         return any(re.search(r"\d", row[column]) for column in self.time_columns)

@@ -3,8 +3,10 @@
 import re
 import unicodedata
 
+from leakcore.encoding import PERSIAN_FORMS
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_SIGNS = str.maketrans("٫٬،−–’يك", ".',--'یک")
+_SIGNS = str.maketrans("٫٬،−–’", ".',--'") | PERSIAN_FORMS
 
 
 def plain(text: str) -> str:

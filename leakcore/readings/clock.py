@@ -49,7 +49,8 @@ def local_times(series: Sequence[Cells], context: Context, notes: Notes) -> dict
         elif context.answers.night and stamps.has_clock.all() and not stamps.elapsed:
             written_s = (context.answers.night - _EPOCH).days * DAY_S + _around_midnight(stamps.clock_s)
         else:
-            times[stamps] = Times(stamps.clock_s, stamps.offset_s, dated=False, elapsed=stamps.elapsed)
+            clock_s = stamps.clock_s if stamps.elapsed else _around_midnight(stamps.clock_s)
+            times[stamps] = Times(clock_s, stamps.offset_s, dated=False, elapsed=stamps.elapsed)
             continue
         times[stamps] = _in_zone(written_s, stamps.offset_s, context.timezone, notes)
     return times

@@ -53,7 +53,17 @@ def label_columns(
         has_numbers = bool(numbers[index]) and _mostly_numbers(sheet, cells[:, index], numbers[index])
         units = tuple(group.unit for group in groups if group.unit)
         columns.append(Column(index, title, label, has_numbers, units, _clock_s(title)))
-    return columns
+    return _without_namesakes(columns)
+
+
+def _without_namesakes(columns: list[Column]) -> list[Column]:
+    """Alone, "7" is sensor "007" after a spreadsheet has had it. Beside a column headed "007" it is another logger."""
+    written = {column.label.name for column in columns}
+
+    def is_namesake(label: Label) -> bool:
+        return bool(label.is_numeral and label.sensor and label.name != label.sensor.name in written)
+
+    return [replace(c, label=replace(c.label, sensor=None)) if is_namesake(c.label) else c for c in columns]
 
 
 def _combined(stacked: list[Label], joined: Label) -> Label:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 from leakcore.encoding import STRAY_BYTES, find_encoding, is_code_page
 from leakcore.errors import InputError
@@ -48,7 +49,9 @@ def read_delimited(data: bytes, path: tuple[str, ...], known_names: Iterable[str
     notes.say("Cells are separated by", _SEPARATORS[separator])
     if is_code_page(encoding):
         notes.say("The text is not Unicode, and was read in the code page", encoding)
-    return sheet
+    before, _, last = data[-_SAMPLE_CHARACTERS:].rpartition(b"\n")
+    cells_before = before.rpartition(b"\n")[2].rstrip(b"\r" + separator.encode()).count(separator.encode())
+    return replace(sheet, cut_short=separator != " " and 0 < last.count(separator.encode()) < cells_before)
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -70,8 +73,8 @@ def _find_separator(lines: list[str]) -> str:
         return whole, len(rows)
 
     merits = {separator: merit(separator) for separator in _SEPARATORS}
-    # Names hold spaces and commas too, so these must part most of the lines, and spaces leave little but numbers.
-    most_lines = max(parted for separator, (_, parted) in merits.items() if separator != " ")
-    if merits[" "][0] < sum(len(line.replace(" ", "")) for line in lines) / 2:
+    # Names and times hold spaces too, so spaces are the last resort.
+    if sum(bool(re.search(r"[\t;|]|\D,|,\D", line)) for line in lines) >= sum(map(bool, lines)) / 2:
         del merits[" "]
+    most_lines = max(parted for separator, (_, parted) in merits.items() if separator != " ")
     return max((s for s in merits if merits[s][1] >= most_lines / 2), key=merits.__getitem__)

@@ -1,7 +1,7 @@
 """One-off measurements: surveys, whose rows stand each on its own, and the record of a transient test."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -49,7 +49,9 @@ def read_survey(data: bytes, name: str, context: Context) -> Survey:
 def read_record(data: bytes, name: str, context: Context) -> Record:
     notes = Notes()
     with naming_file(name):
-        traces = read_traces(data, name, context, notes, "elapsed")
+        # Only differences between times matter here, so a date that could be two is not worth a question.
+        remembered = replace(context.remembered, date_order=context.remembered.date_order or "day-first")
+        traces = read_traces(data, name, replace(context, remembered=remembered), notes, "elapsed")
         samples = _side_by_side(traces).groupby(level="second")
         if (differing := (samples.max() > samples.min()).any(axis="columns")).any():
             raise InputError(

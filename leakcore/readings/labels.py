@@ -50,6 +50,11 @@ class Label:
     def is_numeral(self) -> bool:
         return bool(re.fullmatch(r"[\d.,+-]+", self.name))
 
+    @property
+    def is_statistic(self) -> bool:
+        """Such as "Average" or "Night minimum" at the start of a summary row."""
+        return bool(self.roles & {"mean", "extreme"}) and not self.sensor
+
     def suits(self, sensor: Sensor) -> bool:
         """False if it speaks of a quantity that the sensor does not measure."""
         measured = {"flow"} if sensor.measures_flow else {"pressure", "level"}

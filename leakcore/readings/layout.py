@@ -17,6 +17,7 @@ from leakcore.readings.blocks import Heading
 from leakcore.readings.cells import tokens
 from leakcore.readings.columns import Column, label_columns
 from leakcore.readings.labels import QUANTITIES, Label, Labels
+from leakcore.readings.limits import MAX_SENSORS
 from leakcore.readings.notes import Notes, listed
 from leakcore.readings.quality import flagged
 from leakcore.readings.sheet import Sheet
@@ -24,8 +25,6 @@ from leakcore.readings.stamps import Stamps
 from leakcore.readings.time_columns import TimeAxis
 from leakcore.units import FLOW_UNITS_LPS
 
-# A column with more distinct texts than this holds values, not names.
-_MOST_NAMES = 20_000
 _FILE_NAME_EXTRAS = re.compile(r"(\.(csv|txt|tsv|dat|xls[xm]?|gz|zip))+$|\d{4}-?\d\d-?\d\d| \(\d+\)", re.IGNORECASE)
 
 
@@ -77,11 +76,6 @@ class Layout:
             if column.label.sensor or (column.has_numbers and not column.label.generic):
                 by_name.setdefault((column.label.sensor or column.label).name, []).append(column)
         for columns in by_name.values():
-            # Beside a column headed "007", one headed "7" is another logger.
-            if exact := [
-                c for c in columns if c.label.is_numeral and c.label.name == getattr(c.label.sensor, "name", 0)
-            ]:
-                columns = exact
             values = [column for column in columns if "quality" not in column.label.roles]
             yield from self._of_one(replace(columns[0].label, unit=None, roles=frozenset()), slice(None), values)
 
@@ -200,13 +194,15 @@ class Layout:
             or "name" in column.label.roles
         ]
         candidates = [c for c in candidates if not c.has_numbers or "name" in c.label.roles or self._repeats_times]
-        best = max(candidates, key=self._share_named, default=None)
-        if best and self._share_named(best) > (0.5 if best.has_numbers and "name" not in best.label.roles else 0):
-            return best
+        shares = {column: self._share_named(column) for column in candidates}
+        # A number can equal a sensor's name by chance, so it is weaker evidence than a text.
+        named = [c for c in candidates if shares[c] > (0.5 if c.has_numbers and "name" not in c.label.roles else 0)]
+        if named:
+            return max(named, key=lambda column: (not column.has_numbers, shares[column], len(self._distinct(column))))
         likely = [c for c in candidates if "name" in c.label.roles and c.label.generic and not c.has_numbers]
         if self._repeats_times and len(self._values()) <= 3:
             likely += [c for c in candidates if "name" in c.label.roles or not c.has_numbers]
-        return next((column for column in likely if 0 < len(self._distinct(column)) <= _MOST_NAMES), None)
+        return next((column for column in likely if 0 < len(self._distinct(column)) <= MAX_SENSORS), None)
 
     @cached_property
     def _repeats_times(self) -> bool:
@@ -219,14 +215,14 @@ class Layout:
 
     def _share_named(self, column: Column) -> float:
         counts = self._distinct(column)
-        if len(counts) > _MOST_NAMES:
+        if len(counts) > MAX_SENSORS:
             return 0.0
         known = np.array([bool(self.labels[text].sensor) for text in self.sheet.words[counts.index.to_numpy()]], bool)
         return float(counts[known].sum() / len(self.rows))
 
     def _describes_rows(self, column: Column) -> bool:
         """Whether a column gives each row's unit, or what each row measures."""
-        if column.has_numbers or len(counts := self._distinct(column)) > _MOST_NAMES:
+        if column.has_numbers or len(counts := self._distinct(column)) > MAX_SENSORS:
             return False
         said = [self.labels[text] for text in self.sheet.words[counts.index.to_numpy()]]
         if "unit" in column.label.roles or (said and all(label.unit and not label.name for label in said)):

@@ -7,6 +7,7 @@ MAX_UNPACKED_MB = 2000
 MAX_ROWS = 20_000_000
 MAX_VALUES = 200_000_000
 MAX_FILES = 5000
+MAX_SENSORS = 20_000
 
 
 def check_size(*, upload: int = 0, unpacked: int = 0, rows: int = 0, cells: int = 0, files: int = 0) -> None:

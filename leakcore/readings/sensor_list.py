@@ -17,6 +17,7 @@ from leakcore.readings.cells import as_text_cell, from_text_cell, plain, tokens
 from leakcore.readings.dates import readings_of
 from leakcore.readings.files import naming_file, read_sheets
 from leakcore.readings.labels import name_key
+from leakcore.readings.limits import MAX_SENSORS
 from leakcore.readings.notes import Notes
 from leakcore.readings.sheet import Sheet
 from leakcore.units import FLOW_UNITS_LPS, HEAD_UNITS_M, UNIT_SIZES, find_unit
@@ -30,7 +31,6 @@ _HEADINGS = {name_key(column): column for column in _COLUMNS} | {
     "node": "element",
     "units": "unit",
 }
-_MOST_SENSORS = 20_000
 
 
 def read_sensors(data: bytes, name: str, network: Network | None = None) -> tuple[Sensor, ...]:
@@ -72,8 +72,8 @@ def write_sensors(sensors: Iterable[Sensor]) -> bytes:
 
 def _rows(sheet: Sheet) -> dict[int, dict[str, str]]:
     """The cells of each sensor's row, by column."""
-    if len(sheet.cells) > _MOST_SENSORS:
-        raise InputError(f"it has more than {_MOST_SENSORS:,} rows. Is it a file of readings, not of sensors?")
+    if len(sheet.cells) > MAX_SENSORS:
+        raise InputError(f"it has more than {MAX_SENSORS:,} rows. Is it a file of readings, not of sensors?")
     header: dict[str, int] = {}
     rows = {}
     for row in range(len(sheet.cells)):

@@ -46,6 +46,8 @@ class Sheet:
     words: Words
     cells: IntArray
     separator: str = ""
+    cut_short: bool = False
+    """Whether the file stops in the middle of its last row, so that the last number may have lost digits."""
     turned: bool = False
     """Whether its rows are the file's columns."""
 

@@ -33,6 +33,14 @@ _CLOCK_SPELLINGS = {
     r"(^| )(\d\d?) ?([ap]m|h)$": r"\1\2:00 \3",
     r"^(\d+[-/.]\w+[-/.]\d+)[ t](\d\d?)$": r"\1 \2:00",
 }
+# A date and a time in digits alone, each way with its parting into the two.
+_DIGITS_ALONE = (
+    (r"^(\d{8})(\d{4}|\d{6})?(\.0+)?$", r"\1 \2"),
+    (r"^(20\d{6})(\d\d)$", r"\1 \2:00"),
+    (r"^(\d{6})(\d{4}|\d{6})?$", r"\1 \2"),
+)
+# 1710201600 is epoch time, or 17/10/20 16:00. This many epoch times in a row would not all be valid in that way.
+_TIMES_TO_RULE_OUT_EPOCH = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +103,13 @@ def numeric_stamps(texts: pa.Array, values: FloatArray) -> Stamps | None:
     most = is_number.sum() / 2
     # A spreadsheet drops the zero from 01032024.
     padded = pc.replace_substring_regex(texts, r"^(\d{7})$", r"0\1")
-    parted = pc.replace_substring_regex(padded, r"^(\d{8})(\d{4}|\d{6})(?:\.0+)?$", r"\1 \2")
-    parted = pc.replace_substring_regex(parted, r"^(20\d{6})([01]\d|2[0-4])$", r"\1 \2:00")
-    digits = read_stamps(parted, matches(parted, r"^(\d{6}|\d{8})( |$)"))
-    is_valid = np.array([*(bool(readings_of(text)) for text in digits.dates), False])
-    if is_valid[digits.date].sum() > most:
-        return digits
+    for pattern, replacement in _DIGITS_ALONE:
+        if (fits := matches(padded, pattern)).sum() > most:
+            digits = read_stamps(pc.replace_substring_regex(padded, pattern, replacement), fits)
+            valid = np.array([*(bool(readings_of(text)) for text in digits.dates), False])[digits.date].sum()
+            could_be_epoch = matches(padded, r"^1\d{9}$").any()
+            if valid > most and (not could_be_epoch or valid == is_number.sum() >= _TIMES_TO_RULE_OUT_EPOCH):
+                return digits
     if (serial := (values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])).sum() > most:
         return _since_1970(np.where(serial, days_as_seconds(values - _SERIAL_OF_1970, texts), np.nan), np.nan)
     for per_second in (1, 1e3, 1e6, 1e9):

@@ -41,11 +41,14 @@ class TimeColumns:
         # Times in titles, such as that of the export, stand in rows without numbers.
         self._body = self._is_number.any(axis=1)
         half = np.count_nonzero(sheet.cells[self._body], axis=0) / 2
-        self._dates, self._clocks = (
-            np.flatnonzero(has[sheet.cells][self._body].sum(axis=0) > half).tolist()
-            for has in (word_stamps.has_date, word_stamps.has_clock)
-        )
-        self._numeric = self._is_number.sum(axis=0) > half
+        numbers = self._is_number.sum(axis=0)
+        self._numeric = numbers > half
+
+        def columns_of(has: BoolArray) -> list[int]:
+            counts = has[sheet.cells][self._body].sum(axis=0)
+            return np.flatnonzero((counts > half) | ((counts == counts.max()) & (counts > numbers))).tolist()
+
+        self._dates, self._clocks = columns_of(word_stamps.has_date), columns_of(word_stamps.has_clock)
 
     def panels(self) -> list[Sheet]:
         """The tables that stand side by side, each with a time column of its own; usually just the one."""

@@ -2,29 +2,23 @@
 
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Literal
 
 import numpy as np
 
 from leakcore.arrays import FloatArray
 from leakcore.errors import InputError
 from leakcore.readings.answers import Context, Question
-from leakcore.readings.blocks import find_blocks, rows_of_values
+from leakcore.readings.blocks import find_blocks
 from leakcore.readings.clock import Times, local_times
 from leakcore.readings.files import read_sheets
 from leakcore.readings.labels import Labels
 from leakcore.readings.layout import Cells, Layout, unit_suits
 from leakcore.readings.notes import Notes, listed
 from leakcore.readings.numbers import read_numbers
+from leakcore.readings.orientation import Timing, ways_to_read
 from leakcore.readings.scale import find_units
 from leakcore.readings.sheet import Sheet
-from leakcore.readings.stamps import Stamps, read_stamps, undated
-from leakcore.readings.time_columns import HEAD_ROWS, TimeAxis, TimeColumns
 from leakcore.units import UNIT_SIZES
-
-Timing = Literal["required", "optional", "elapsed"]
-# No district has more sensors, so a table that is wider has its times along the top, and no other is worth turning.
-_MOST_SERIES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +34,10 @@ class Trace:
 def read_traces(data: bytes, name: str, context: Context, notes: Notes, timing: Timing = "required") -> list[Trace]:
     if not context.sensors:
         raise InputError("the district has no sensors yet. Set them up first.")
-    finder = _Finder(context, Labels(context), timing)
+    labels = Labels(context)
     sheets = read_sheets(data, name, notes, [sensor.name for sensor in context.sensors])
-    series = _of_known_sensors([one for sheet in sheets for one in finder.series(sheet, notes)], context, notes)
+    found = [one for sheet in sheets for one in _series_in(sheet, timing, labels, context, notes)]
+    series = _of_known_sensors(found, context, notes)
     by_sheet = groupby(series, lambda one: one.sheet.words)
     values = [numbers for _, part in by_sheet for numbers in read_numbers(list(part), context, notes)]
     if all(np.isnan(numbers).all() for numbers in values):
@@ -57,56 +52,26 @@ def read_traces(data: bytes, name: str, context: Context, notes: Notes, timing: 
     ]
 
 
-@dataclass(frozen=True)
-class _Finder:
-    context: Context
-    labels: Labels
-    timing: Timing
-
-    def series(self, sheet: Sheet, notes: Notes) -> list[Cells]:
-        """Read the sheet the way its times run; if that finds no sensor, the other way."""
-        word_stamps = read_stamps(sheet.words.plain, ~sheet.words.is_number)
-        ways = [sheet, sheet.turn()]
-        if _times_run_across(sheet, word_stamps):
-            ways.reverse()
-        attempts = []
-        for way in ways:
-            found_notes = Notes()
-            found = self._in_panels(way, word_stamps, found_notes) if way.cells.shape[1] <= _MOST_SERIES else []
-            attempts.append((found, found_notes))
-            if any(one.sensor for one in found):
-                break
-        else:
-            found, found_notes = next((attempt for attempt in attempts if attempt[0]), attempts[0])
-        notes.include(found_notes)
-        if not found and len(sheet.path) > 1:
-            tell = notes.warn if sheet.words.is_number.sum() > 1 else notes.say
-            tell("Skipped, as they hold no table of times and readings", " ".join(sheet.path[1:]))
-        return found
-
-    def _in_panels(self, sheet: Sheet, word_stamps: Stamps, notes: Notes) -> list[Cells]:
-        whole = TimeColumns(sheet, word_stamps, self.labels)
-        found = []
-        for panel in whole.panels():
-            if axis := self._axis(panel, whole if panel is sheet else TimeColumns(panel, word_stamps, self.labels)):
-                for heading, rows in find_blocks(panel, axis, self.labels, notes).items():
-                    found += Layout(panel, axis, heading, rows, self.labels, self.context.all_answers, notes).series()
-        return found
-
-    def _axis(self, sheet: Sheet, columns: TimeColumns) -> TimeAxis | None:
-        axis = columns.axis()
-        if self.timing == "elapsed":
-            elapsed = columns.elapsed_axis()
-            # A column of serial days or epoch seconds may be headed "time" too.
-            return axis if axis and (not elapsed or elapsed.columns[0] == axis.columns[0]) else elapsed
-        if self.timing == "optional" and not axis:
-            return TimeAxis((), undated(np.full(len(sheet.cells), np.nan)), rows_of_values(sheet, self.labels))
-        return axis
-
-
-def _times_run_across(sheet: Sheet, word_stamps: Stamps) -> bool:
-    has = (word_stamps.has_date if word_stamps.has_date.any() else word_stamps.has_clock)[sheet.cells]
-    return bool(has[:HEAD_ROWS].sum(axis=1).max() > has.sum(axis=0).max())
+def _series_in(sheet: Sheet, timing: Timing, labels: Labels, context: Context, notes: Notes) -> list[Cells]:
+    """By the first way of reading the sheet that finds a sensor; failing that, the first that finds anything."""
+    best: list[Cells] = []
+    best_notes = Notes()
+    for tables in ways_to_read(sheet, timing, labels):
+        found, found_notes = [], Notes()
+        for table, axis in tables:
+            for heading, rows in find_blocks(table, axis, labels, found_notes).items():
+                found += Layout(table, axis, heading, rows, labels, context.all_answers, found_notes).series()
+        has_sensor = any(one.sensor for one in found)
+        if has_sensor or not best:
+            best, best_notes = found, found_notes
+        if has_sensor:
+            break
+    if best:
+        notes.include(best_notes)
+    elif len(sheet.path) > 1:
+        tell = notes.warn if sheet.words.is_number.sum() > 1 else notes.say
+        tell("Skipped, as they hold no table of times and readings", " ".join(sheet.path[1:]))
+    return best
 
 
 def _of_known_sensors(found: list[Cells], context: Context, notes: Notes) -> list[Cells]:
