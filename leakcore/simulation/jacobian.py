@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 
 from leakcore.arrays import BoolArray, FloatArray
 from leakcore.network.model import LinkKind, Network
+from leakcore.simulation.discharge import discharge
 from leakcore.simulation.headloss import curve_slope, friction_loss_m, pump_slope_m_lps, velocity_head_m
 from leakcore.simulation.instruments import Instruments
 from leakcore.simulation.state import Solution, State
@@ -48,7 +49,7 @@ def sensitivity(
     start, end = network.link_nodes.T
     holding = _holding_valves(network, state, solution)
     conductance = np.where(holding, 0.0, 1 / link_slopes_m_lps(network, state, solution, added_flow_lps))
-    discharge = _discharge_slopes_lps_m(network, state, solution)
+    outflow = discharge(network, state, solution)
 
     # Unknowns: the head at each node, then the flow through each holding valve. Each has one equation: continuity at
     # a junction, the given head at a source, and at a valve whatever it holds.
@@ -62,7 +63,7 @@ def sensitivity(
     holds_end = (kind == LinkKind.PRV) * 1.0 - (kind == LinkKind.PBV)
     rows = np.concatenate([rows, nodes, own, own, own])
     columns = np.concatenate([columns, nodes, start[valves], end[valves], own])
-    diagonal = np.concatenate([discharge + 1e-12, np.ones(node_count - junctions)])
+    diagonal = np.concatenate([outflow.slope_lps_m + 1e-12, np.ones(node_count - junctions)])
     values = np.concatenate([values, diagonal, holds_start, holds_end, (kind == LinkKind.FCV) + 1e-12])
     size = node_count + len(valves)
     transpose = sparse.csc_array((values, (columns, rows)), shape=(size, size))
@@ -72,7 +73,7 @@ def sensitivity(
         if instruments.is_head[sensor]:
             reads[element, sensor] = 1
         elif instruments.is_outflow[sensor]:
-            reads[element, sensor] = discharge[element]
+            reads[element, sensor] = outflow.slope_lps_m[element]
         elif holding[element]:
             reads[own[valves == element], sensor] = 1
         else:
@@ -87,6 +88,7 @@ def sensitivity(
     meters, outflows = np.flatnonzero(instruments.is_flow), np.flatnonzero(instruments.is_outflow)
     to_link[meters, instruments.element[meters]] -= conductance[instruments.element[meters]]
     to_demand[outflows, instruments.element[outflows]] += 1
+    to_demand *= outflow.delivered_share
     friction_m = np.sign(solution.flow_lps) * friction_loss_m(network, solution.flow_lps) * state.resistance
     return Sensitivity(to_demand, to_source_head, to_link, holding, friction_m)
 
@@ -124,18 +126,3 @@ def _holding_valves(network: Network, state: State, solution: Solution) -> BoolA
         np.nan,
     )
     return state.link_open & (solution.flow_lps != 0) & (np.abs(held - state.link_setting) < _HOLDING_WITHIN)
-
-
-def _discharge_slopes_lps_m(network: Network, state: State, solution: Solution) -> FloatArray:
-    """Each junction's extra outflow per metre of pressure: emitters, pipe leakage, and demand short of pressure."""
-    junctions = slice(network.junction_count)
-    pressure_m = (solution.head_m - network.elevation_m)[junctions]
-    size_m = np.abs(pressure_m).clip(min=1e-3)
-    emitted_lps = state.emitter_lps * size_m**network.emitter_exponent
-    slopes = network.emitter_exponent * emitted_lps / size_m
-    rest_lps = solution.outflow_lps[junctions] - np.sign(pressure_m) * emitted_lps
-    tolerance_lps = 1e-4 + 1e-3 * emitted_lps
-    # The model's own leakage and rationed demand both follow about the square root of pressure.
-    leaked_lps = np.where(rest_lps > state.demand_lps + tolerance_lps, rest_lps - state.demand_lps, 0)
-    rationed_lps = np.where(rest_lps < state.demand_lps - tolerance_lps, rest_lps.clip(min=0), 0)
-    return slopes + 0.5 * (leaked_lps + rationed_lps) / size_m

@@ -1,0 +1,23 @@
+from leakcore.district.folder import create_district
+from leakcore.district.zones import compare_structures, zone_classifier
+from leakcore.methods.svm.settings import ZoneSettings
+
+
+def test_the_engineer_overrules_the_recommendation_and_changes_the_conditions(
+    dashboard, districts_folder, town, town_sensors
+):
+    district = create_district(districts_folder / "comparison", town, town_sensors)
+    study = compare_structures(district, ZoneSettings(zone_counts=(3,)))
+    page = dashboard.open("model_comparison", district="comparison")
+    assert f"Recommended: {study.recommended.choice}" in dashboard.text()
+    assert f"Field: {100 * study.recommended.field_accuracy:.1f} %" in dashboard.text()
+
+    other = "polynomial" if study.recommended.kernel == "sigmoid" else "sigmoid"
+    dashboard.choose("Kernel", other)
+    dashboard.click("Diagnose with this")
+    assert zone_classifier(district).svm.tuning.kernel == other
+
+    page.get_by_text("Change the field conditions").click()
+    dashboard.fill("Logger noise, m", "0.2")
+    dashboard.click("Compare again")
+    assert "0.200 m of logger noise" in dashboard.text()

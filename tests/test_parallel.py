@@ -1,0 +1,65 @@
+import os
+import signal
+import socket
+import time
+from functools import partial
+
+import numpy as np
+import pytest
+
+from leakcore import parallel
+from leakcore.errors import InputError
+from leakcore.parallel import cluster, run_jobs
+from leakcore.simulation.baseline import Baseline
+from leakcore.simulation.scenarios import draw_leaks, simulate
+from leakcore.simulation.schedule import model_state
+
+
+@pytest.fixture(scope="module")
+def baseline(town, town_sensors):
+    return Baseline(town, town_sensors, model_state(town))
+
+
+@pytest.fixture(scope="module")
+def leaks():
+    return draw_leaks(np.random.default_rng(0), np.arange(64), 4000, (0, 5))
+
+
+def test_small_work_stays_in_this_process():
+    assert run_jobs(lambda job: (job, os.getpid()), range(5)) == [(job, os.getpid()) for job in range(5)]
+
+
+def test_work_that_proves_long_moves_to_other_cores_with_the_same_results(baseline, leaks, monkeypatch):
+    alone = simulate(baseline, leaks).changes
+    monkeypatch.setattr("joblib._parallel_backends.cpu_count", lambda: 2)
+    monkeypatch.setattr(parallel, "_PACE_KNOWN_AFTER_S", 0)
+    monkeypatch.setattr(parallel, "_WORTH_A_POOL_S", 0)
+    first, *rest = run_jobs(lambda job: os.getpid(), range(4))
+    assert first == os.getpid() and first not in rest
+    np.testing.assert_array_equal(simulate(baseline, leaks).changes, alone)
+
+
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(baseline, leaks, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    alone = simulate(baseline, leaks).changes
+    local = partial(distributed.LocalCluster, host="127.0.0.1", dashboard_address=None, local_directory=tmp_path)
+    with local(n_workers=2, threads_per_worker=1) as scheduler, cluster(scheduler.scheduler_address):
+        workers = set(run_jobs(lambda job: time.sleep(0.1) or os.getpid(), range(8)))
+        assert workers == {nanny.pid for nanny in scheduler.workers.values()}
+
+        def kill_one_on_the_way(share, doing):
+            if share > 0 and len(workers) == 2:
+                os.kill(workers.pop(), signal.SIGTERM)
+
+        np.testing.assert_array_equal(simulate(baseline, leaks, kill_one_on_the_way).changes, alone)
+        assert len(workers) == 1
+
+
+def test_a_scheduler_that_does_not_answer_is_a_plain_mistake(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(parallel, "_CONNECT_TIMEOUT_S", 0.3)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
+        with pytest.raises(InputError, match="No Dask scheduler answers"), cluster(address):
+            pass
