@@ -94,7 +94,7 @@ def readings_chart(readings: pd.Series, unit: Unit) -> go.Figure:
         line={"width": 1, "color": theme.BLUE},
         hovertemplate=f"%{{x|%-d %b %H:%M}}: %{{y:.2f}} {unit.label}<extra></extra>",
     )
-    return theme.styled(go.Figure(trace), height=280, y=f"Reading ({unit.label})")
+    return theme.styled(go.Figure(trace), height=280, y=f"Reading ({unit.label})").update_xaxes(tickformat="%-d %b")
 
 
 def calibration_chart(errors_m: Mapping[str, tuple[float, float]], units: Units) -> go.Figure:

@@ -29,11 +29,11 @@ _NIGHT_MARKS = {
 }
 
 
-def with_event(town: NetworkMap, event: Event, units: Units, node_zone: IntArray | None = None) -> NetworkMap:
-    """The event's zone, search area and likeliest pipes. `node_zone` counts from 1."""
+def with_event(town: NetworkMap, event: Event, units: Units, junction_zone: IntArray | None = None) -> NetworkMap:
+    """The event's zone, search area and likeliest pipes."""
     leak = event.leak
-    if event.zone and node_zone is not None:
-        town.zones(node_zone - 1, only=event.zone.zone - 1)
+    if event.zone and junction_zone is not None:
+        town.zones(junction_zone, only=event.zone.zone - 1)
     with_search_area(town, leak)
     pipe = likeliest_pipe(event)
     return town.leaks({pipe: flow_text(leak.flow_lps, units)}, "Listen here", on="pipe") if pipe else town

@@ -26,7 +26,7 @@ def show_leak_map(district: District, event: Event | None, others: Sequence[Even
     town = district_map(district)
     if event:
         classifier = cached(district, zone_classifier)
-        with_event(town, event, units, classifier.node_zone if classifier else None)
+        with_event(town, event, units, classifier.zoning.junction_zone if classifier else None)
         if district.network.length_km > _LARGEST_UNZOOMED_KM:
             town.zoom_to(event.leak.search_area)
     with_other_leaks(town, others, units)

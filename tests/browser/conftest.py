@@ -32,6 +32,7 @@ QUIET_CHROMIUM = ["--disable-background-networking", "--disable-component-update
 # True once the script has ended, no job shows progress and every chart is drawn, and all has stayed so for a moment.
 SETTLED = """() => {
     const app = document.querySelector('[data-testid=stApp]');
+    if (document.querySelector('[data-testid=stException]')) return true;
     const busy = app?.dataset.testScriptState !== 'notRunning' || !document.querySelector('h1, [data-testid=stAlert]')
         || document.querySelector('[class*=st-key-running-], [data-testid=stSkeleton], [data-stale=true]')
         || [...document.querySelectorAll('[data-testid=stPlotlyChart]')]
@@ -137,11 +138,14 @@ def listens(port: int) -> bool:
 def watched_tab(chromium: Browser, server: Server) -> Iterator[Dashboard]:
     logged_before = server.log.stat().st_size
     requests: list[str] = []
+    crashes: list[object] = []
     with chromium.new_context(viewport=LAPTOP) as context:
         context.on("request", lambda request: requests.append(request.url))
+        context.on("weberror", lambda crash: crashes.append(crash.error))
         yield Dashboard(context.new_page(), server.url)
     log = server.log.read_bytes()[logged_before:].decode(errors="replace")
     assert "Traceback" not in log, log
+    assert crashes == []
     assert [url for url in requests if not url.startswith((server.url, "data:", "blob:"))] == []
 
 

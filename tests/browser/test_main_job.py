@@ -42,6 +42,6 @@ def test_upload_a_network_set_loggers_train_compare_and_read_the_zone_of_a_burst
     dashboard.follow("Diagnosis")
     dashboard.upload(night)
     dashboard.click("Store and diagnose")
-    zone = zone_classifier(District(districts_folder / "hillside")).link_zone(town)[town.link_index["E66"]]
+    zone = zone_classifier(District(districts_folder / "hillside")).zoning.junction_zone[town.node_index["J66"]] + 1
     expect(page.locator(".st-key-verdict")).to_contain_text("New leak")
     expect(page.locator(".st-key-verdict")).to_contain_text(f"in zone {zone}")
