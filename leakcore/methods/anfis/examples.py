@@ -30,6 +30,10 @@ class Suspects:
     of_junction: IntArray
     """The suspect that stands for each junction of the network; -1 for one without pressure."""
 
+    @property
+    def are_grouped(self) -> bool:
+        return bool(np.sum(self.of_junction >= 0) > len(self.junctions))
+
 
 @dataclass(frozen=True, eq=False)
 class Examples:
@@ -80,7 +84,8 @@ def pressurised_junctions(baseline: Baseline) -> IntArray:
 
 def as_emitters(baseline: Baseline, leaks: Scenarios, exponent: float) -> Scenarios:
     """The emitters that would draw these flows if the pressure did not fall."""
-    return replace(leaks, sizes=leaks.sizes / _pressures_m(baseline)[leaks.junctions] ** exponent, exponent=exponent)
+    pressures_m = _pressures_m(baseline)[leaks.junctions].clip(min=_LEAST_PRESSURE_M)
+    return replace(leaks, sizes=leaks.sizes / pressures_m**exponent, exponent=exponent)
 
 
 def _pressures_m(baseline: Baseline) -> FloatArray:

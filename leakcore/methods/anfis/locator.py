@@ -19,10 +19,16 @@ UNEXPLAINED = (
     "The model's answer does not reproduce these readings, so do not rely on it. "
     "Check the gauges and the calibration, or try the fit method."
 )
+SPREAD = (
+    "The gauges cannot tell these nodes from others, so the leakage is spread over them and may all be at one. "
+    "Trust the total and the area, not the nodes."
+)
 # A suspect is named if its leak is at least this share of the largest, and only so many are.
 _NAMED_SHARE, _MOST_NAMED = 0.15, 5
 # An answer is doubted if, beyond the gauges' errors, it leaves this share of the whitened changes unexplained.
 _UNEXPLAINED_SHARE = 0.5
+# An answer is spread if as many suspects as there can be leaks hold less than this share of the leakage.
+_CLEAR_SHARE = 0.5
 # The blended coefficients of this many rows fit in a few megabytes.
 _ROWS_AT_ONCE = 1000
 
@@ -54,15 +60,19 @@ class AnfisLocator:
         leaking = ~outside & _beyond_errors(changes, baseline.errors)
         named = self._named(sizes_lps * leaking[:, None])
         outcomes = simulate(baseline, as_emitters(baseline, named, self.settings.exponent))
-        doubted = leaking & self._unexplained(changes, outcomes.changes, baseline.errors)
+        warnings = np.select(
+            [~complete, outside, ~leaking, self._unexplained(changes, outcomes.changes, baseline.errors)],
+            [MISSING_GAUGE, OUTSIDE_TRAINING, "", UNEXPLAINED],
+            np.where(self._spread(sizes_lps), SPREAD, ""),
+        ).tolist()
         suspicions = np.where(self.suspects.of_junction < 0, -np.inf, sizes_lps[:, self.suspects.of_junction])
 
         def finding(row: int) -> Finding:
-            if not complete[row] or outside[row]:
-                return Finding(warning=OUTSIDE_TRAINING if complete[row] else MISSING_GAUGE)
+            if not leaking[row]:
+                return Finding(warning=warnings[row])
             drawn = sorted(zip(outcomes.flows_lps[row].tolist(), named.junctions[row], strict=True), reverse=True)
             leaks = tuple(Leak(baseline.network.node_ids[node], flow) for flow, node in drawn if flow > 0)
-            return Finding(leaks, suspicion=suspicions[row], warning=UNEXPLAINED if doubted[row] else "")
+            return Finding(leaks, suspicion=suspicions[row], warning=warnings[row])
 
         return [finding(row) for row in range(len(changes))]
 
@@ -73,6 +83,10 @@ class AnfisLocator:
         largest_lps[largest_lps < _NAMED_SHARE * largest_lps[:, :1]] = 0
         shares = largest_lps / largest_lps.sum(axis=1, keepdims=True).clip(min=1e-12)
         return Scenarios(self.suspects.junctions[order], shares * sizes_lps.sum(axis=1, keepdims=True).clip(min=0))
+
+    def _spread(self, sizes_lps: FloatArray) -> BoolArray:
+        largest_lps = np.sort(sizes_lps, axis=1)[:, -self.settings.most_leaks :]
+        return largest_lps.sum(axis=1) < _CLEAR_SHARE * sizes_lps.sum(axis=1)
 
     def _unexplained(self, changes: FloatArray, simulated: FloatArray, errors: FloatArray) -> BoolArray:
         left, whole = (

@@ -8,7 +8,7 @@ import pytest
 from leakcore.errors import InputError
 from leakcore.methods.anfis import AnfisSettings, train_anfis
 from leakcore.methods.anfis.comparison import score
-from leakcore.methods.anfis.locator import MISSING_GAUGE, UNEXPLAINED
+from leakcore.methods.anfis.locator import MISSING_GAUGE, SPREAD, UNEXPLAINED
 from leakcore.methods.neural.envelope import OUTSIDE_TRAINING
 from leakcore.network.inp import parse_network
 from leakcore.network.poulakis import poulakis_inp
@@ -93,6 +93,14 @@ anfis = from_bytes(AnfisLocator, pathlib.Path(sys.argv[1]).read_bytes())
 print(anfis.sizes_lps(numpy.array([{five_lps_at_each[25].tolist()}])).argmax(), "tensorflow" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", program, path], text=True).split() == ["25", "False"]
+
+
+def test_gauges_that_cannot_tell_the_nodes_apart_give_the_total_with_a_warning(grid):
+    few = replace(grid, sensors=[replace(gauge, accuracy=0.01) for gauge in grid.sensors[-2:]])
+    changes = simulate(few, leak_at_each(np.array([16]), 8.0)).changes
+    (finding,) = train_anfis(few, AnfisSettings(scenarios=600, most_rules=10)).locate(few, changes)
+    assert finding.warning == SPREAD
+    assert sum(leak.flow_lps for leak in finding.leaks) == pytest.approx(8, rel=0.5)
 
 
 def test_gauges_too_coarse_to_see_any_leak_are_said_to_be(grid):
