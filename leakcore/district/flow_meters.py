@@ -50,7 +50,7 @@ def flow_meters(district: District) -> tuple[Sensor, ...]:
 
 
 def meter_pipes(district: District, pipe_ids: Sequence[str], accuracy_lps: float | None) -> None:
-    """Survey with a meter on each of these pipes. A pipe that has had one keeps its name; other meters take the pipe's."""
+    """Survey with a meter on each of these pipes. A new meter is named after its pipe."""
     if not pipe_ids:
         raise InputError("Choose at least one pipe to meter.")
     if accuracy_lps is not None and not accuracy_lps > 0:

@@ -29,7 +29,7 @@ class Example:
 
 
 def poulakis_district(root: Path) -> District:
-    """The sample, with five meters and ten gauges. It keeps its models, but is not listed among the user's districts."""
+    """The sample, with five meters and ten gauges. It keeps its models, but is not listed as a district."""
     folder = root / ".samples" / "poulakis"
     if find_districts(folder):
         return District(folder)

@@ -10,7 +10,7 @@ from leakcore.figures.quantities import METRIC, Units
 from leakcore.figures.theme import BLUE, GREY, ORANGE, RED, series_colour, styled
 from leakcore.methods.hybrid_ann.assessment import METER_ERRORS_LPS
 from leakcore.methods.hybrid_ann.cases import SPLITS, Success
-from leakcore.methods.hybrid_ann.experiments import PAPER_EQUAL_ERROR_PERCENT, NetTrial
+from leakcore.methods.hybrid_ann.experiments import NetTrial, paper_error_percent
 from leakcore.methods.hybrid_ann.meters import MeterGain
 
 _BOTH = "Both leaks found"
@@ -68,7 +68,7 @@ def width_chart(trials: Sequence[NetTrial]) -> go.Figure:
     _line(figure, widths, [trial.test.largest_error_percent for trial in trials], "Test share", ORANGE, "dash")
     figure.add_scatter(
         x=[widths[0], widths[-1]],
-        y=[PAPER_EQUAL_ERROR_PERCENT] * 2,
+        y=[paper_error_percent(trials[0].split)] * 2,
         name="The paper, on its grid",
         mode="lines",
         line={"color": GREY, "dash": "dot"},

@@ -9,7 +9,7 @@ import streamlit as st
 from leakcore.district import flow_meters as actions
 from leakcore.district.folder import District
 from leakcore.figures import flow_meters as figures
-from leakcore.methods.hybrid_ann.experiments import PAPER_EQUAL_ERROR_PERCENT, PAPER_UNEQUAL_ERROR_PERCENT, NetTrial
+from leakcore.methods.hybrid_ann.experiments import NetTrial, paper_error_percent
 from leakcore.methods.hybrid_ann.training import STRUCTURES
 from pages.parts.cache import cached
 from pages.parts.charts import show_chart
@@ -101,7 +101,7 @@ def _show_splits(trials: Sequence[NetTrial]) -> None:
             "Cases": trial.overall.case_count,
             "Largest error, all cases": f"{trial.overall.largest_error_percent:.2g} %",
             "Test share": f"{trial.test.largest_error_percent:.2g} %",
-            "The paper's": f"under {PAPER_EQUAL_ERROR_PERCENT if trial.split == 0.5 else PAPER_UNEQUAL_ERROR_PERCENT} %",
+            "The paper's": f"under {paper_error_percent(trial.split)} %",
             "Both found": f"{trial.overall.success.both:.0%}",
         }
         for trial in trials

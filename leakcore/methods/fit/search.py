@@ -1,6 +1,7 @@
 """The best places for a given number of leaks: linear signatures propose, and full solves decide."""
 
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -16,7 +17,7 @@ from leakcore.simulation.state import Solution
 # An answer whose misfit is within this of the best is at least a twentieth as likely: it "fits as well".
 TIE_MISFIT = 6.0
 # Finalists get full solves a few at a time, since each round sharpens the shortlist for the next.
-_FINALISTS_PER_ROUND, _ROUNDS = 8, 6
+_FINALISTS_PER_ROUND, _ROUNDS = 8, 10
 _SOLVES_PER_FINALIST = 8
 # A finalist is settled when another solve promises less than this off its misfit, plus this share of it.
 _SETTLED_MISFIT, _SETTLED_SHARE = 0.01, 0.02
@@ -28,6 +29,10 @@ class Answer:
     flows_lps: FloatArray
     misfit: float
     """The sum of squared residuals, each in units of its sensor's error."""
+
+    @property
+    def key(self) -> bytes:
+        return self.junctions.tobytes()
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,28 +67,37 @@ class Search:
         best: _Settled | None = None
         for _ in range(_ROUNDS):
             listed = shortlist(signatures, target, leaks, starts)
-            bar = best.answer.misfit + TIE_MISFIT if best else np.inf
-            waiting = [
-                Answer(junctions, flows_lps, float(misfit))
-                for junctions, flows_lps, misfit in zip(listed.junctions, listed.flows_lps, listed.misfits, strict=True)
-                if misfit < bar and junctions.tobytes() not in settled
-            ]
-            for guess in waiting[:_FINALISTS_PER_ROUND]:
-                settled[guess.junctions.tobytes()] = self._settle(guess, signatures[guess.junctions])
-            leader = min(filter(None, settled.values()), key=lambda found: found.answer.misfit, default=None)
-            if leader is None or not waiting:
+            proposed = list(map(Answer, listed.junctions, listed.flows_lps, listed.misfits.tolist()))
+            finalists = _fresh(proposed, settled)[:_FINALISTS_PER_ROUND]
+            if best:
+                finalists += _fresh(self._moves(best.answer), settled)
+            outcomes = {guess.key: self._settle(guess, signatures[guess.junctions]) for guess in finalists}
+            settled |= outcomes
+            leader = min(filter(None, outcomes.values()), key=lambda found: found.answer.misfit, default=None)
+            if leader is None or (best and leader.answer.misfit > best.answer.misfit + TIE_MISFIT):
                 break
-            if leader is not best:
+            if best is None or leader.answer.misfit < best.answer.misfit:
                 best = leader
                 signatures, target = self._linearised_at(best)
 
-        answers = sorted((found.answer for found in settled.values() if found), key=lambda answer: answer.misfit)
-        # What is still waiting are near ties, too many to solve. They may share the lead but not take it.
-        answers += [
-            Answer(guess.junctions, guess.flows_lps, max(guess.misfit, answers[0].misfit))
-            for guess in (waiting[_FINALISTS_PER_ROUND:] if answers else ())
-        ]
+        answers = [found.answer for found in settled.values() if found]
+        if best and leader and leader.answer.misfit <= best.answer.misfit + TIE_MISFIT:
+            # The ties are too many to solve. The rest may share the lead on their linear misfit, but not take it.
+            least = best.answer.misfit
+            answers += [replace(guess, misfit=max(guess.misfit, least)) for guess in _fresh(proposed, settled)]
         return Ranking(sorted(answers, key=lambda answer: answer.misfit), listed.misfit_by_junction)
+
+    def _moves(self, answer: Answer) -> list[Answer]:
+        """The answer with one leak moved along a link: that reroutes its whole flow, which signatures judge poorly."""
+        network, moves = self._baseline.network, []
+        for leak, junction in enumerate(answer.junctions):
+            ends = network.link_nodes[(network.link_nodes == junction).any(axis=1)]
+            for neighbour in np.setdiff1d(ends[ends < network.junction_count], answer.junctions):
+                junctions = answer.junctions.copy()
+                junctions[leak] = neighbour
+                order = junctions.argsort()
+                moves.append(Answer(junctions[order], answer.flows_lps[order], answer.misfit))
+        return moves
 
     def _settle(self, guess: Answer, signatures: FloatArray) -> _Settled | None:
         """Fit the flows at these junctions by Broyden's method. None if the network cannot leak so."""
@@ -128,3 +142,7 @@ class Search:
 
     def _scaled(self, changes: FloatArray) -> FloatArray:
         return changes[..., self._present] / self._errors
+
+
+def _fresh(guesses: list[Answer], settled: Container[bytes]) -> list[Answer]:
+    return [guess for guess in guesses if guess.key not in settled]

@@ -18,7 +18,6 @@ from leakcore.progress import Progress, silent, stage
 from leakcore.simulation.baseline import Baseline
 from leakcore.simulation.scenarios import Scenarios, simulate
 
-PAPER_EQUAL_ERROR_PERCENT, PAPER_UNEQUAL_ERROR_PERCENT = 0.2, 0.05
 METER_PERCENTS = (2, 4, 6, 8, 10, 20, 30, 40, 50, 60, 70, 80, 90)
 # As shares of the paper's width: 10 to 60 units on its grid for the primary net, and 10, 20 or 40 for the secondary.
 _PRIMARY_WIDTHS, _SECONDARY_WIDTHS = (0.25, 0.5, 0.75, 1, 1.25, 1.5), (0.25, 0.5, 1)
@@ -160,6 +159,11 @@ class Experiments:
         errors = np.abs(predicted_lps - excess_lps)[true_lps > 0] / true_lps[true_lps > 0]
         named = cases.two_largest(predicted_lps)
         return Marks(len(scenarios), 100 * float(errors.max(initial=0)), cases.success(named, scenarios))
+
+
+def paper_error_percent(split: float) -> float:
+    """The paper's bound on the relative leakage error with all flows known."""
+    return 0.2 if split == 0.5 else 0.05
 
 
 def _part(progress: Progress, done: int, count: int) -> Progress:

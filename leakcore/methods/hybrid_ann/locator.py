@@ -13,8 +13,11 @@ from leakcore.methods.neural.perceptron import Perceptron
 from leakcore.simulation.baseline import Baseline
 
 _DOUBTFUL_BELOW = 0.5
+# The track record holds down to about this share of the least leakage trained on.
+_TOO_SMALL_SHARE = 0.5
 
 LACKS_A_METER = "A meter has no reading, and the hybrid ANN needs them all. The fit method works from the rest."
+TOO_SMALL = "This is far less leakage than the model was trained on. Check it with the fit method."
 UNCLEAR = "This answer is uncertain: in tests with these meters, fewer than half of such answers were right."
 
 
@@ -63,6 +66,8 @@ class HybridAnn:
             return Finding(suspicion=excess_lps, warning=OUTSIDE_TRAINING)
         nodes = (baseline.network.node_ids[junction] for junction in verdict.junctions)
         leaks = tuple(map(Leak, nodes, verdict.flows_lps.tolist()))
+        if verdict.flows_lps.sum() < _TOO_SMALL_SHARE * self.leak_range_lps[0]:
+            return Finding(leaks, suspicion=excess_lps, warning=TOO_SMALL)
         confidence = float(np.interp(verdict.clarity, self.record.clarities, self.record.shares_right))
         warning = UNCLEAR if confidence < _DOUBTFUL_BELOW else ""
         return Finding(leaks, confidence=confidence, suspicion=excess_lps, warning=warning)

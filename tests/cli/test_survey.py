@@ -1,0 +1,93 @@
+import subprocess
+import sys
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+
+import pandas as pd
+import pytest
+
+from leakcore.district.flow_meters import meter_pipes
+from leakcore.district.loggers import set_sensors
+from leakcore.district.setup import change_settings
+from leakcore.district.trained_methods import kept_method, survey_baseline
+from leakcore.methods import hybrid_ann
+from leakcore.methods.hybrid_ann.training import Structure
+
+NIGHT, MORNING = datetime(2024, 5, 1, 3), datetime(2024, 5, 1, 8)
+
+
+@pytest.fixture
+def write_survey(tmp_path, district, town_sensors):
+    """The town with fine gauges and three survey meters; writes what they read with each (time, leaks)."""
+    set_sensors(district, [replace(sensor, accuracy=0.001) for sensor in town_sensors])
+    meter_pipes(district, ["FEED", "E14", "N41"], 0.001)
+
+    def write(*rows, change=lambda table: table):
+        readings = []
+        for moment, leaks in rows:
+            baseline = survey_baseline(district, clock=moment.time())
+            state = baseline.state.with_leaks([district.network.node_index[node] for node in leaks], [*leaks.values()])
+            readings.append(replace(baseline, state=state).readings)
+        times = pd.Index([moment for moment, _ in rows], name="time")
+        change(pd.DataFrame(readings, times, [one.name for one in baseline.sensors])).to_csv(tmp_path / "survey.csv")
+        return tmp_path / "survey.csv"
+
+    return write
+
+
+def test_each_row_is_held_against_its_own_time_of_day(leakcore, district, write_survey):
+    file = write_survey((MORNING, {}), (NIGHT, {"J66": 2.0, "J27": 1.0}), (MORNING.replace(hour=12), {"J44": 1.5}))
+    quiet, two, one = leakcore("survey", district.folder, file, "--method", "fit", "--json").json["rows"]
+    assert (quiet["time"], quiet["leaks"], quiet["warning"]) == ("2024-05-01T08:00:00", [], None)
+    assert [leak["node"] for leak in two["leaks"]] == ["J66", "J27"]
+    assert one["leaks"] == [{"node": "J44", "flow_lps": pytest.approx(1.5, abs=0.01)}]
+
+
+def test_a_person_reads_the_answer_in_the_districts_units(leakcore, district, write_survey):
+    change_settings(district, units="us")
+    out = leakcore("survey", district.folder, write_survey((NIGHT, {"J66": 2.0}), (MORNING, {}))).out
+    assert "31.70 gpm at J66" in out
+    assert "No leak" in out
+
+
+def test_without_a_meter_fit_warns_and_the_hybrid_refuses_before_training(leakcore, district, write_survey):
+    file = write_survey((NIGHT, {"J66": 2.0}), change=lambda table: table.drop(columns="E14"))
+    fitted = leakcore("survey", district.folder, file, "--method", "fit", "--json")
+    assert fitted.json["rows"][0]["confidence"] is None
+    assert "no reading from E14" in fitted.err
+    refused = leakcore("survey", district.folder, file, "--method", "hybrid-ann")
+    assert refused.status == 2
+    assert "no reading from E14" in refused.err
+
+
+def test_svm_gives_a_zone_or_none(leakcore, district, write_survey):
+    file = write_survey((NIGHT, {"J66": 2.0}), (NIGHT.replace(day=2), {}))
+    leaking, quiet = leakcore("survey", district.folder, file, "--method", "svm", "--json").json["rows"]
+    zones = kept_method(district, "svm").locator.classifier.zoning.junction_zone
+    assert (leaking["zone"], quiet["zone"]) == (zones[district.network.node_index["J66"]] + 1, None)
+
+
+def test_the_hybrid_is_trained_once_and_then_answers_without_tensorflow(leakcore, district, write_survey, monkeypatch):
+    tiny = Structure("deep", (32, 32), steps=300, scenarios=2000)
+    monkeypatch.setattr(hybrid_ann, "train_hybrid", partial(hybrid_ann.train_hybrid, structure=tiny))
+    rows = (NIGHT, {"J66": 2.0}), (NIGHT.replace(day=2), {})
+    file = write_survey(*rows, change=lambda table: table.assign(E14=[table.E14.iloc[0], None]))
+    arguments = ["survey", str(district.folder), str(file), "--method", "hybrid-ann", "--json"]
+    first = leakcore(*arguments)
+    whole, gapped = first.json["rows"]
+    assert sum(leak["flow_lps"] for leak in whole["leaks"]) == pytest.approx(2, rel=0.3)
+    assert not gapped["leaks"]
+    assert "no reading from E14" in gapped["warning"]
+
+    without = "import sys; sys.modules['tensorflow'] = None; from leakcore.cli import main; main()"
+    again = subprocess.run([sys.executable, "-c", without, *arguments], capture_output=True, text=True, check=True)
+    assert again.stdout == first.out
+    meter_pipes(district, ["FEED", "E14", "N41"], 0.01)
+    assert kept_method(district, "hybrid-ann") is None
+
+
+def test_an_unknown_method_lists_the_known_ones(leakcore, district):
+    outcome = leakcore("survey", district.folder, "survey.csv", "--method", "magic")
+    assert outcome.status == 2
+    assert "svm, hybrid-ann, anfis, fit" in outcome.err
