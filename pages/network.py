@@ -82,7 +82,7 @@ def show_calibration(district: District, units: Units) -> None:
         )
     with results:
         if training := cached(district, last_training):
-            show_training(training, units)
+            show_training(district, training, units)
         else:
             st.info(
                 "**Not trained yet.** Training fits demand, roughness, valve losses and logger offsets to ordinary "
@@ -90,7 +90,7 @@ def show_calibration(district: District, units: Units) -> None:
             )
 
 
-def show_training(training: Training, units: Units) -> None:
+def show_training(district: District, training: Training, units: Units) -> None:
     learned = f"on {counted(training.night_count, 'night')}" if training.night_count else "on the model as it is"
     st.markdown(f"**Trained {learned}** ({moment_text(training.trained_at)}).")
     report = training.calibration
@@ -100,7 +100,7 @@ def show_training(training: Training, units: Units) -> None:
             st.metric("Error after", units.pressure.text(report.error_after_m, 2), border=True)
             st.metric("Demand against the model", f"{report.calibration.demand_factor - 1:+.0%}", border=True)
         st.caption(f"Root mean square over {report.held_out_count:,} readings that were kept out of the fit.")
-        show_chart(calibration_chart(report.by_sensor, units), key="calibration")
+        show_chart(calibration_chart(report.by_sensor, district.sites, units), key="calibration")
     elif report:
         st.caption("The model is calibrated, but there were too few readings to keep any back for a check.")
     with st.container(horizontal=True):

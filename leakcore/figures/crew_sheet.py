@@ -23,6 +23,8 @@ def crew_sheet(district: District, event: Event, units: Units) -> str:
     network, leak = district.network, event.leak
     pipes = [suspect for suspect in leak.suspects if suspect.pipe in network.link_index][:_PIPES_LISTED]
     close_up = with_search_area(NetworkMap(network, streets(district)), leak).sensors(district.sensors)
+    if leak.crew_pipe:
+        close_up.leaks({leak.crew_pipe: "Start here"}, on="pipe")
     close_up.ranks([suspect.pipe for suspect in pipes]).zoom_to(leak.search_area)
     town = with_event(NetworkMap(network), event, units)
     template = files(__package__).joinpath("crew_sheet.html").read_text("utf-8")
@@ -37,7 +39,7 @@ def crew_sheet(district: District, event: Event, units: Units) -> str:
             settings=district.settings,
             notes=event.notes if len(event.notes) <= _NOTE_LETTERS else f"{event.notes[:_NOTE_LETTERS]}…",
             pipes=[(suspect, *_describe(network, suspect.pipe, units)) for suspect in pipes],
-            close_up=draw_map(close_up.figure(), 700, 400),
+            close_up=draw_map(close_up.figure(), 700, 450),
             town=draw_map(town.figure(), 420, 300),
         )
     )

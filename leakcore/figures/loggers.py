@@ -12,6 +12,7 @@ from leakcore.figures import theme
 from leakcore.figures.quantities import Units
 from leakcore.figures.text import as_label
 from leakcore.figures.wording import FAULTS
+from leakcore.network.sensors import Sensor
 from leakcore.units import Unit
 
 # Dots show the gaps, but a browser draws more than this many slowly.
@@ -97,10 +98,12 @@ def readings_chart(readings: pd.Series, unit: Unit) -> go.Figure:
     return theme.styled(go.Figure(trace), height=280, y=f"Reading ({unit.label})").update_xaxes(tickformat="%-d %b")
 
 
-def calibration_chart(errors_m: Mapping[str, tuple[float, float]], units: Units) -> go.Figure:
-    """Each logger's error before and after calibration."""
+def calibration_chart(errors: Mapping[str, tuple[float, float]], sensors: Sequence[Sensor], units: Units) -> go.Figure:
+    """Each logger's error before and after calibration. Flow meters are left off an axis of pressure."""
+    meters = {sensor.name for sensor in sensors if sensor.measures_flow}
+    errors_m = {name: pair for name, pair in errors.items() if name not in meters}
     names = [as_label(name) for name in errors_m]
-    before, after = units.pressure.of(np.array(list(errors_m.values()))).T
+    before, after = units.pressure.of(np.reshape(list(errors_m.values()), (-1, 2))).T
     hover = f"%{{x}}: %{{y:.2f}} {units.pressure.label}"
     bars = [
         go.Bar(x=names, y=before, name="Before", marker_color=theme.GREY, hovertemplate=hover),

@@ -23,7 +23,7 @@ _MOST_LABELS = 16
 _MOST_ZONES_IN_LEGEND = 10
 _COLOUR_STEPS = 8
 # A zoomed map keeps at least this share of the town in view, so that the place can be recognised.
-_LEAST_VIEW = 0.12
+_LEAST_VIEW = 0.15
 _GAP = np.full((1, 2), np.nan)
 _SENSOR_MARKS = {
     "pressure": ("Logger", "diamond"),
@@ -56,7 +56,7 @@ class NetworkMap:
         start, end = zone_of_node[self._network.link_nodes].T
         zone_of_link = np.where(start < 0, end, start)
         if only is not None:
-            tint = theme.translucent(theme.ORANGE, 0.3)
+            tint = theme.translucent(theme.SKY, 0.35)
             return self._links(np.flatnonzero(zone_of_link == only), tint, 8, f"Zone {only + 1}")
         zones = np.unique(zone_of_node[zone_of_node >= 0])
         hearts = []

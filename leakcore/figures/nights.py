@@ -18,6 +18,14 @@ from leakcore.monitoring.verdict import LeakEstimate, NightVerdict
 
 # The colours never span less, so that the noise of a quiet night stays pale.
 _LEAST_DROP_SCALE_M = 0.5
+# Tints only, so that the screen's own text colour can be read on every cell.
+_DROP_COLOURS = (
+    (0, theme.translucent(theme.BLUE, 0.7)),
+    (0.49, theme.translucent(theme.BLUE, 0.06)),
+    (0.5, theme.translucent(theme.GREY, 0.08)),
+    (0.51, theme.translucent(theme.LEAK, 0.06)),
+    (1, theme.translucent(theme.LEAK, 0.7)),
+)
 _MOST_ROWS_WITH_NUMBERS = 16
 _HOUR_STATUS = NIGHT_STATUS | {"no_data": "No data"}
 _NIGHT_MARKS = {
@@ -67,14 +75,18 @@ def drops_chart(verdict: NightVerdict, loggers: Collection[str], units: Units) -
         y=names,
         zmin=-reach,
         zmax=reach,
-        colorscale=theme.DIVERGING,
+        colorscale=_DROP_COLOURS,
         xgap=2,
         ygap=2 if few else 1,
         text=[["" if np.isnan(drop) else f"{drop:z.2f}" for drop in row] for row in drops],
         texttemplate="%{text}" if few else None,
         hovertemplate=f"%{{y}}: %{{text}} {units.pressure.label} below expected<extra></extra>",
         hoverongaps=False,
-        colorbar={"title": {"text": f"Drop ({units.pressure.label})", "side": "right"}, "thickness": 10},
+        colorbar={
+            "title": {"text": f"Drop ({units.pressure.label})", "side": "right"},
+            "thickness": 10,
+            "outlinewidth": 0,
+        },
     )
     figure = theme.styled(go.Figure(heatmap), height=max(300, 60 + 14 * len(names)))
     figure.update_xaxes(type="category", side="top", showgrid=False, tickangle=0)

@@ -39,6 +39,7 @@ def styled(figure: go.Figure, height: int = 320, x: str | None = None, y: str | 
         paper_bgcolor=CLEAR,
         plot_bgcolor=CLEAR,
         colorway=_SERIES,
+        modebar={"bgcolor": CLEAR, "color": GREY, "activecolor": BLUE},
         legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": CLEAR, "title": None},
     )
     figure.update_xaxes(automargin=True).update_yaxes(automargin=True)

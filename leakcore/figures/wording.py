@@ -135,4 +135,6 @@ def _basis(night: Night, units: Units) -> str:
         sentences.append(f"{len(faulty)} of {len(verdict.loggers)} sensors had faults; those readings were left out.")
     elif faulty:
         sentences.append(f"Faulty readings left out: {', '.join(faulty)}.")
-    return " ".join([*sentences, *verdict.remarks])
+    if verdict.remarks:
+        sentences += ["Also seen:", *verdict.remarks]
+    return " ".join(sentences)

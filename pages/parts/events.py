@@ -16,7 +16,7 @@ from leakcore.figures.zones import resemblance_chart
 from pages.parts.cache import cached
 from pages.parts.charts import district_map, show_chart
 
-_MAP_PX = 500
+_MAP_PX = 490
 # Beyond this many km of pipe, a search area is too small to make out on a map of the whole district.
 _LARGEST_UNZOOMED_KM = 150
 

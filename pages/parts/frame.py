@@ -12,7 +12,7 @@ from leakcore.district.folder import District, default_root, find_districts
 from leakcore.errors import InputError
 from leakcore.figures.quantities import METRIC, US, Units
 from leakcore.figures.text import as_markdown
-from pages.parts.address import kept_parameters
+from pages.parts.address import go_to, kept_parameters
 from pages.parts.messages import plain_errors, show_confirmation
 
 _PARTS = Path(__file__).parent
@@ -37,7 +37,7 @@ def show_dashboard(groups: Mapping[str, Sequence[st.Page]]) -> None:
             return
         district = st.session_state["district"] = District(_pick_district(folders))
         _pick_units(district)
-        _show_links(groups)
+        _show_links(district, groups)
         screen.run()
 
 
@@ -123,7 +123,7 @@ def _pick_units(district: District) -> None:
     st.session_state["units"] = asked if asked in _UNIT_SYSTEMS else district.settings.units
 
 
-def _show_links(groups: Mapping[str, Sequence[st.Page]]) -> None:
+def _show_links(district: District, groups: Mapping[str, Sequence[st.Page]]) -> None:
     with st.sidebar.container(key="screens"):
         for group, screens in groups.items():
             st.caption(group)
@@ -139,3 +139,5 @@ def _show_links(groups: Mapping[str, Sequence[st.Page]]) -> None:
         width="stretch",
         on_change=lambda: st.query_params.update(units=st.session_state["units"]),
     )
+    if st.sidebar.button("New district", icon=":material/add:", width="stretch"):
+        go_to("network", district.folder, tab="New district")
