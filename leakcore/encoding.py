@@ -15,6 +15,19 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _SAMPLE_BYTES = 4_000_000
+# A few names are too little for a detector of prose, but in the wrong code page they are rarely words of one script.
+_ORDINARY_WORDS = {
+    "cp1256": "[ء-يپچژکگ،\u200c]+",
+    "cp1251": "[А-ЯЁІЇЄ]?[а-яёіїє]+|[А-ЯЁІЇЄ№]+",
+    "gb18030": "[\u3000-\u9fff\uff01-\uff5e]+",
+    "cp932": "[\u3000-\u9fff\uff01-\uff5e]+",
+    "cp949": "[가-힣]+",
+}
+# These code pages put their common characters first.
+_COMMON_FIRST_BYTES = {"gb18030": range(0xA1, 0xD8), "cp932": range(0x81, 0x99), "cp949": range(0xB0, 0xC9)}
+_ORDINARY_SHARE = 0.8
+_WORDS_WEIGHED = 2000
+_SHORTEST_KOREAN_BYTES = 16
 
 PERSIAN_FORMS = str.maketrans("يك", "یک")
 """Persian saved in its code page has the Arabic forms of these two letters."""
@@ -66,7 +79,23 @@ def _likeliest_page(sample: bytes) -> str:
     # Western accents stand alone or in pairs among plain letters; other scripts come in longer runs.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         return WESTERN
+    words = b" ".join(re.findall(rb"[\x80-\xff]\S*", sample)[:_WORDS_WEIGHED])
+    shares = {page: _ordinary_share(words.decode(page, "replace"), page) for page in _ORDINARY_WORDS}
+    # Korean is valid Chinese too, but Chinese of any length is not valid Korean.
+    if shares["cp949"] == 1 and len(re.findall(rb"[\x80-\xff]", words)) >= _SHORTEST_KOREAN_BYTES:
+        return "cp949"
+    if max(shares.values()) >= _ORDINARY_SHARE:
+        return max(shares, key=shares.__getitem__)
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=list(_CODE_PAGES), threshold=0.5).best()
     return best.encoding if best else WESTERN
+
+
+def _ordinary_share(text: str, page: str) -> float:
+    """The share of its letters beyond ASCII that stand in words of the kind that a code page's language has."""
+    words = re.findall(r"[^\x00-\x7f]+", text)
+    ordinary = [word for word in words if re.fullmatch(_ORDINARY_WORDS[page], word)]
+    if page in _COMMON_FIRST_BYTES:
+        ordinary = [letter for letter in "".join(ordinary) if letter.encode(page)[0] in _COMMON_FIRST_BYTES[page]]
+    return len("".join(ordinary)) / max(len("".join(words)), 1)

@@ -21,6 +21,7 @@ LONGEST_LINE = 1000
 _LAST_WARNING = 100
 # A broken file can fail on every line; the first few show what is wrong.
 _REASONS_SHOWN = 12
+_KW_PER_HP = 0.7457
 _COMMENT_OR_FOREIGN_WORD = re.compile(r';.*|(?<![^ \t\n])(?:"[^"\n;]*"|[^ \t\n;]*[^\x00-\x7f][^ \t\n;]*)')
 
 
@@ -48,6 +49,10 @@ class Project:
         self.call("setstatusreport", EN.EN_NONE)
         self.call("setflowunits", EN.EN_LPS)
         self.call("setoption", EN.EN_PRESS_UNITS, EN.EN_METERS)
+        # EPANET 2.3 holds a constant-power pump's power in horsepower, but under metric units solves it as kW.
+        power_hp = self.link_values(EN.EN_PUMP_POWER)
+        pumps = np.flatnonzero(power_hp)
+        self.set_link_values(EN.EN_PUMP_POWER, pumps, _KW_PER_HP * power_hp[pumps])
 
     def call(self, function: str, *arguments: Any) -> Any:
         """The toolkit function `EN_<function>`, returning its one result or a list of several."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leakcore.arrays import IntArray
+from leakcore.arrays import BoolArray, IntArray
 from leakcore.readings.labels import Labels
 from leakcore.readings.notes import Notes
 from leakcore.readings.sheet import Sheet
@@ -36,16 +36,18 @@ def find_blocks(sheet: Sheet, axis: TimeAxis, labels: Labels, notes: Notes) -> d
         return {}
     reader = _HeadingReader(labels, axis.columns)
     others = np.flatnonzero(~axis.present & sheet.cells.any(axis=1))
-    heading = reader.read([tuple(sheet.row(row)) for row in others[others < solid[0]][-HEAD_ROWS:]])
+    above = others[others < solid[0]][-HEAD_ROWS:]
+    head = reader.without_values([tuple(sheet.row(row)) for row in above], is_number[above])
+    heading = reader.read(head)
     starts, headings = [0], [heading]
-    others = others[others > solid[0]]
+    others = np.concatenate([above[len(head) :], others[others > solid[0]]])
     for gap in np.split(others, np.flatnonzero(np.diff(np.searchsorted(solid, others))) + 1):
         written = []
         for row in gap:
             cells = tuple(sheet.row(row))
             if not is_number[row].any() or reader.is_header_of_numbers(cells, heading):
                 written.append(cells)
-            elif reader.is_summary(cells) or (row > solid[-1] and not reader.has_digits_for_time(cells)):
+            elif reader.is_summary(cells) or (row > solid[-1] and reader.has_word_for_time(cells)):
                 notes.say("Summary rows are left out", sheet.place(row))
             elif reader.is_title_with_number(cells):
                 written.append(cells)
@@ -86,6 +88,18 @@ class _HeadingReader:
         units = [self.labels[text].unit for key, value in details for text in (value, key)]
         return Heading(tuple(header), self._site(details), tuple(dict.fromkeys(filter(None, units))))
 
+    def without_values(self, rows: list[Row], is_number: BoolArray) -> list[Row]:
+        """The rows above the first reading, less any under the header that hold values but no sound time."""
+        below_header = False
+        for index, row in enumerate(rows):
+            numbers = [cell for cell, number in zip(row, is_number[index], strict=True) if number]
+            are_values = not all(self.labels[cell].sensor for cell in numbers) or (numbers and self.is_summary(row))
+            if below_header and are_values and not self._labels_time(row) and is_number[index:].any(axis=1).all():
+                return rows[:index]
+            names = sum(bool(self.labels[cell].sensor) for cell in row)
+            below_header = below_header or names > 1 or self._labels_time(row)
+        return rows
+
     def continued(self, heading: Heading, rows: Sequence[Row]) -> Heading:
         """The heading after these rows in the midst of a table. What they do not restate still holds."""
         rows = [row for row in rows if not self.is_summary(row) and not re.match(r"(?i)\W*page\b", "".join(row))]
@@ -105,8 +119,9 @@ class _HeadingReader:
         keys = [next(filter(None, row), ""), *(row[column] for column in self.time_columns)]
         return any(self.labels[key].is_statistic for key in keys)
 
-    def has_digits_for_time(self, row: Row) -> bool:
-        return any(re.search(r"\d", row[column]) for column in self.time_columns)
+    def has_word_for_time(self, row: Row) -> bool:
+        """Such as "Average" in a language that the vocabulary lacks."""
+        return bool(re.fullmatch(r"\D+", "".join(row[column] for column in self.time_columns)))
 
     def is_header_of_numbers(self, row: Row, heading: Heading) -> bool:
         return not self.time_columns or row in heading.header or self._labels_time(row)
@@ -120,8 +135,7 @@ class _HeadingReader:
         return named or same_key or row in heading.header or self._labels_time(row)
 
     def _labels_time(self, row: Row) -> bool:
-        keys = [self.labels[row[column]] for column in self.time_columns]
-        return sum(map(bool, row)) > 1 and any(key.generic and "time" in key.roles for key in keys)
+        return sum(map(bool, row)) > 1 and any(self.labels[row[column]].is_time for column in self.time_columns)
 
     def _is_unit(self, cell: str) -> bool:
         return bool(self.labels[cell].unit) and not self.labels[cell].name

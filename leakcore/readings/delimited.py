@@ -31,7 +31,7 @@ def read_delimited(data: bytes, path: tuple[str, ...], known_names: Iterable[str
     sample = text.read(_SAMPLE_CHARACTERS)
     if sample.startswith("%PDF") or len(re.findall(r"[\x01-\x08\x0e-\x19]", sample)) > len(sample) / 50:
         raise NotText("it is not a table. Save it as CSV or as an Excel workbook.")
-    if re.match(r"\s*(<[?!a-zA-Z].*>|[\[{]\s*[{\"])", sample):
+    if re.match(r"(?i)\s*(<(\?xml|!doctype|html|head|meta|table)|[\[{]\s*[{\"])", sample):
         raise NotText("it is HTML, XML or JSON, not a table. Save it as CSV or as an Excel workbook.")
     separator = _find_separator(re.split(r"[\r\n]+", sample))
     limits.check_size(cells=0 if separator == " " else data.count(separator.encode()))

@@ -51,6 +51,10 @@ class Label:
         return bool(re.fullmatch(r"[\d.,+-]+", self.name))
 
     @property
+    def is_time(self) -> bool:
+        return self.generic and "time" in self.roles
+
+    @property
     def is_statistic(self) -> bool:
         """Such as "Average" or "Night minimum" at the start of a summary row."""
         return bool(self.roles & {"mean", "extreme"}) and not self.sensor

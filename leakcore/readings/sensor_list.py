@@ -84,7 +84,7 @@ def _rows(sheet: Sheet) -> dict[int, dict[str, str]]:
         named = {_HEADINGS[key]: index for index, key in by_preference if key in _HEADINGS}
         if named.keys() >= set(_REQUIRED):
             header = named
-        elif header and sum(map(bool, cells)) > 1:
+        elif header and sum(map(bool, cells)) > 1 and (cells[header["kind"]] or cells[header["element"]]):
             rows[row] = {column: from_text_cell(cells[index]) for column, index in header.items()}
     return rows
 
@@ -121,9 +121,11 @@ def _unit_size(unit: str) -> float:
 
 def _number(cells: Mapping[str, str], column: str) -> float | None:
     text = plain(cells.get(column, "")).replace(",", ".").lstrip("±")
-    if text and not re.fullmatch(r"[+-]?(\d{1,9}\.?\d*|\.\d+)([eE][+-]?\d\d?)?", text):
+    if text.lower() in ("", "-", "n/a", "na", "nan"):
+        return None
+    if not re.fullmatch(r"[+-]?(\d{1,9}\.?\d*|\.\d+)([eE][+-]?\d\d?)?", text):
         raise InputError(f"the {column} {cells[column]!r} is not a number. Correct it, or leave it empty.")
-    return float(text) if text else None
+    return float(text)
 
 
 def _night(cells: Mapping[str, str], column: str) -> date | None:

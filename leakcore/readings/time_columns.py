@@ -16,6 +16,7 @@ from leakcore.readings.stamps import Stamps, numeric_clock_s, numeric_stamps, re
 
 # Titles and export details never run longer than this.
 HEAD_ROWS = 200
+_HEADER_ROWS = 3
 _ELAPSED = re.compile(
     r"(?:t|(?:elapsed|rel\w*)?[ _]?time|elapsed|zeit|temps|tiempo|زمان)?[ _/,(\[]*"
     r"(?:(?P<ms>ms|msec|milliseconds?)|(?P<min>min|minutes?)|s|secs?|seconds?)?[)\]]?"
@@ -132,13 +133,21 @@ class TimeColumns:
         return {column: heading for column, heading in headings.items() if not self._labels[heading].sensor}
 
     def _heading(self, column: int) -> str:
-        """The text just above a column's values, and that above it too if it is only a unit."""
+        """The text above a column's values: from the nearest that speaks of time, or else the nearest."""
         cells = self._sheet.cells[:HEAD_ROWS, column]
-        is_value = self._sheet.words.is_number[cells] | self._word_stamps[cells].has_date
-        is_value |= self._word_stamps[cells].has_clock
-        first = int((is_value & np.append(is_value[1:], True)).argmax() or is_value.argmax())
-        texts = [plain(text).lower() for text in self._sheet.words[cells[:first]] if text]
-        return " ".join(texts[-2:] if texts and re.fullmatch(r"\W*(m?s|sec|min|utc)?\W*", texts[-1]) else texts[-1:])
+        cells = cells[cells > 0]
+        stamps = self._word_stamps[cells]
+        is_value = self._sheet.words.is_number[cells] | stamps.has_date | stamps.has_clock
+        # A lone value may be in a title.
+        starts = np.flatnonzero(is_value & np.append(is_value[1:], True))
+        above = slice(starts[0] if len(starts) else None)
+        texts = [plain(text).lower() for text in self._sheet.words[cells[above][~is_value[above]][-_HEADER_ROWS:]]]
+        if len(texts) > 1 and re.fullmatch(r"\W*(m?s|sec|min|utc)\W*", texts[-1]):
+            texts[-2:] = [" ".join(texts[-2:])]
+        if texts and self._labels[texts[-1]].sensor:
+            return texts[-1]
+        timely = [text for text in texts if _ELAPSED.fullmatch(text) or self._labels[text].is_time]
+        return (timely or texts or [""])[-1]
 
     def _named(self, *names: str) -> list[int]:
         columns = {heading: column for column, heading in self._numeric_headings.items()}

@@ -139,7 +139,10 @@ def test_two_columns_that_could_be_the_reading_are_asked_about(read, stored):
     assert stored(text, column="corrected") == CLEAN[:1]
 
 
-def test_a_row_whose_time_is_unreadable_is_reported(read):
-    readings = read(f"time,A1,B2\n{T0},48.5,31\n2024-03-12 25:61,1,2\n{T1},48.25,30.75\n")
-    assert len(readings.table) == 4
-    assert "row 3 '2024-03-12 25:61'" in readings.warnings[0]
+@pytest.mark.parametrize("row", [2, 3, 4])
+@pytest.mark.parametrize("written", ["2024-03-12 25:61", ""])
+def test_a_row_whose_time_is_unreadable_is_reported(read, stored, row, written):
+    lines = f"time,A1,B2\n{BODY}".splitlines()
+    lines.insert(row - 1, f"{written},39,2")
+    assert stored("\n".join(lines)) == CLEAN
+    assert f"row {row} {written!r}" in read("\n".join(lines)).warnings[0]
