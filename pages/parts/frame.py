@@ -50,7 +50,8 @@ def open_screen(title: str, subtitle: str = "") -> District:
     district: District = st.session_state["district"]
     with st.container(horizontal=True, vertical_alignment="center"):
         st.title(title, anchor=False, width="content")
-        st.badge(as_markdown(district.name), color="gray", icon=":material/location_on:")
+        # `st.badge` escapes brackets but no other Markdown, so it cannot show a name as it is.
+        st.markdown(f":gray-badge[:material/location_on: {as_markdown(district.name)}]", width="content")
         if district.settings.simulated:
             st.badge("Simulated", color="violet", help="A generated town with simulated readings.")
     if subtitle:
@@ -77,9 +78,11 @@ def map_and_panel() -> Sequence[DeltaGenerator]:
 @contextmanager
 def open_tab(*labels: str) -> Iterator[str]:
     """Tabs of which only the open one is drawn; gives its label. The address holds it, as `tab`."""
-    tabs = st.tabs(labels, key="tab", on_change="rerun", bind="query-params")
-    label, tab = next((label, tab) for label, tab in zip(labels, tabs, strict=True) if tab.open)
-    with tab:
+    # Not `bind="query-params"`, which forbids a link or `go_to` to name the tab.
+    key = f"tab-{labels[0]}"
+    label = st.session_state[key] = st.query_params["tab"] if st.query_params.get("tab") in labels else labels[0]
+    tabs = st.tabs(labels, key=key, on_change=lambda: st.query_params.update(tab=st.session_state[key]))
+    with tabs[labels.index(label)]:
         yield label
 
 

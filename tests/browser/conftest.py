@@ -139,10 +139,13 @@ def watched_tab(chromium: Browser, server: Server) -> Iterator[Dashboard]:
     logged_before = server.log.stat().st_size
     requests: list[str] = []
     crashes: list[object] = []
-    with chromium.new_context(viewport=LAPTOP) as context:
-        context.on("request", lambda request: requests.append(request.url))
-        context.on("weberror", lambda crash: crashes.append(crash.error))
-        yield Dashboard(context.new_page(), server.url)
+    # One context for all tabs, so that Streamlit's scripts are fetched and compiled once.
+    context = chromium.contexts[0] if chromium.contexts else chromium.new_context(viewport=LAPTOP)
+    with context.new_page() as page:
+        page.set_default_timeout(PATIENCE_S * 1000 / 4)
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda crash: crashes.append(crash))
+        yield Dashboard(page, server.url)
     log = server.log.read_bytes()[logged_before:].decode(errors="replace")
     assert "Traceback" not in log, log
     assert crashes == []
