@@ -33,6 +33,7 @@ class Schedule:
 
     def __init__(self, network: Network) -> None:
         self._network = network
+        self._multipliers: dict[bytes, FloatArray] = {}
         with Project(network.inp_text) as project:
             call = project.call
             self._start_s = call("gettimeparam", EN.EN_STARTTIME)
@@ -56,7 +57,9 @@ class Schedule:
         """The value of each pattern."""
         elapsed_s = self._elapsed_s(clock_s) + self._pattern_start_s + DAY_S * np.arange(_DAYS_AVERAGED)
         steps = elapsed_s // self._pattern_step_s
-        return np.array([self._pattern_value(pattern, steps) for pattern in self._patterns])
+        if (key := steps.tobytes()) not in self._multipliers:
+            self._multipliers[key] = np.array([self._pattern_value(pattern, steps) for pattern in self._patterns])
+        return self._multipliers[key]
 
     def state(self, clock_s: float) -> State:
         network, sources = self._network, slice(self._network.junction_count, None)

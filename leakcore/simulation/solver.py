@@ -9,8 +9,9 @@ from leakcore.network.epanet import EN, Project
 from leakcore.network.model import LinkKind, Network, NodeKind
 from leakcore.simulation.state import Solution, State
 
-# A leak moves a pressure by millimetres, far less than the usual accuracy of 0.001 resolves.
-_ACCURACY = 1e-5
+# Tighter than the usual 0.001, since a leak moves pressures by millimetres. Tighter still, round-off keeps models
+# with hundreds of wide-open valves from ever converging.
+_ACCURACY = 2e-4
 _TRIALS = 60
 
 
@@ -101,6 +102,12 @@ def _remove_schedule(project: Project, network: Network) -> None:
         call("setpattern", pattern, [1.0], 1)
     pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP)
     project.set_link_values(EN.EN_LINKPATTERN, pumps, np.zeros(len(pumps)))
+    keep_one_demand(project, network)
+
+
+def keep_one_demand(project: Project, network: Network) -> None:
+    """Leave each junction a single demand, so that setting its base demand sets all of it."""
+    call = project.call
     call("setoption", EN.EN_DEMANDMULT, 1.0)
     for junction in range(1, network.junction_count + 1):
         categories = call("getnumdemands", junction)

@@ -1,0 +1,150 @@
+"""The recent nights as a linear Gaussian model, in which any supposed change can be weighed in closed form.
+
+A change is a course through time multiplied by a pattern over the channels. Noise is new each night or slow, and one
+change of coordinates in time and one across channels make both white. Each channel's own level is left free, so only
+changes count, never the model's standing error.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg import eigh, null_space, solve_triangular
+from scipy.special import log_ndtr
+
+from leakcore.arrays import FloatArray
+from leakcore.monitoring.courses import mean_share
+from leakcore.monitoring.ledger import Ledger, fill_gaps
+from leakcore.monitoring.memory import PERIODS, Course
+from leakcore.monitoring.noise import Noise, channel_series
+from leakcore.monitoring.patterns import Patterns
+
+# The last nights count one by one, and older ones by the week, which keeps each night's work the same.
+_SINGLE_NIGHTS, _WEEK = 12, 7
+_SLOW_DAYS = 25.0
+_LEAST_COVERAGE = 0.5
+# A missing value may be anything; this is in metres or L/s.
+_ANYTHING = 10.0
+# Sizes have heavy tails: a prior stretches to this many times its width, at a price.
+_LONGEST_STRETCH = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    """What the readings say of an unknown vector v: its log likelihood is `log_odds + pull·v - v·weight·v / 2`."""
+
+    weight: FloatArray
+    pull: FloatArray
+    log_odds: float = 0.0
+
+    def after(self, known: FloatArray) -> Self:
+        """About what is left of v once `known` is taken from it."""
+        gain = self.pull @ known - known @ self.weight @ known / 2
+        return type(self)(self.weight, self.pull - self.weight @ known, self.log_odds + float(gain))
+
+    def including(self, modelled: FloatArray) -> Self:
+        """About v plus something that the model already holds, as if it did not."""
+        return type(self)(self.weight, self.pull + self.weight @ modelled)
+
+    def allowing(self, ways: FloatArray) -> Self:
+        """About what is left of v once it may also hold a standard normal amount of each column."""
+        weighted = self.weight @ ways
+        root = np.linalg.cholesky(np.eye(ways.shape[1]) + ways.T @ weighted)
+        shared = solve_triangular(root, np.column_stack([weighted.T, ways.T @ self.pull]), lower=True, check_finite=False)
+        taken, amount = shared[:, :-1], shared[:, -1]
+        gain = amount @ amount / 2 - np.log(np.diag(root)).sum()
+        return type(self)(self.weight - taken.T @ taken, self.pull - taken.T @ amount, self.log_odds + float(gain))
+
+    def estimate(self, ways: FloatArray) -> FloatArray:
+        """The likeliest v among standard normal mixtures of these columns."""
+        return ways @ np.linalg.solve(np.eye(ways.shape[1]) + ways.T @ self.weight @ ways, ways.T @ self.pull)
+
+    def each(self, patterns: FloatArray, spread: FloatArray | float, sign: int = 0) -> tuple[FloatArray, FloatArray]:
+        """For each column alone, of unknown size with this spread and sign: its log odds and its likeliest size."""
+        weight = np.sum(patterns * (self.weight @ patterns), axis=0).clip(min=1e-12)
+        pull = self.pull @ patterns
+        stretch = (np.abs(pull) / weight / spread).clip(1, _LONGEST_STRETCH)
+        sharpness = weight + (stretch * spread) ** -2
+        log_odds = pull**2 / sharpness / 2 - np.log(sharpness * (stretch * spread) ** 2) / 2 - np.log(stretch)
+        if sign:
+            log_odds += np.log(2) + log_ndtr(sign * pull / np.sqrt(sharpness))
+        return self.log_odds + log_odds, pull / sharpness
+
+
+class Evidence:
+    """Whitened arrays have one row per regressor, and a column for each pair of a time mode and a channel mode."""
+
+    def __init__(self, ledger: Ledger, patterns: Patterns, noise: Noise) -> None:
+        memory = ledger.memory
+        self._spans = ledger.period_spans(memory.nights)
+        age = np.arange(len(memory.nights))[::-1]
+        label = np.where(age < _SINGLE_NIGHTS, memory.nights_seen - age, (memory.nights_seen - age) // _WEEK - memory.nights_seen)
+        members = np.unique(label)[:, None] == label
+        self._binning = members / members.sum(axis=1, keepdims=True)
+        slow = self._binning @ np.exp(-np.abs(memory.nights[:, None] - memory.nights) / _SLOW_DAYS) @ self._binning.T
+        contrasts = null_space(np.ones((1, len(members))))
+        time_sizes, time_modes = eigh(contrasts.T @ slow @ contrasts, contrasts.T / members.sum(axis=1) @ contrasts)
+        self._time = (contrasts @ time_modes).T
+        channel_sizes, channel_modes = eigh(noise.slow, noise.nightly)
+        self._channels = np.zeros((len(channel_sizes), len(noise.active)))
+        self._channels[:, noise.active] = channel_modes.T
+        self._scale = (1 + np.outer(time_sizes, channel_sizes).clip(min=0)) ** -0.5
+        self._period = np.repeat(np.eye(PERIODS), patterns.sensor_count, axis=1)
+
+        series = channel_series(ledger, patterns)[:, noise.active]
+        present = self._binning @ np.isfinite(series)
+        binned = self._binning @ np.nan_to_num(series) / present.clip(min=1e-9)
+        binned += self._binning @ fill_gaps(series - members.T @ binned, noise.nightly)
+        missing = present < _LEAST_COVERAGE
+        level = np.nanmean(series, axis=0)
+        self.readings = (self._time @ np.where(missing, 0, binned - level) @ channel_modes * self._scale).ravel()
+        bins, channels = np.nonzero(missing)
+        self._gaps = _ANYTHING * (self._time.T[bins, :, None] * channel_modes[channels, None, :] * self._scale).reshape(len(bins), self._scale.size)
+
+    def shares(self, courses: list[Course]) -> FloatArray:
+        """Courses by periods by time modes."""
+        return mean_share(courses, self._spans).transpose(0, 2, 1) @ (self._time @ self._binning).T
+
+    def regressors(self, courses: list[Course], patterns: FloatArray) -> FloatArray:
+        """One for each course with each column of `patterns`."""
+        across = self._channels @ (self._period[:, :, None] * patterns)
+        return (np.einsum("hbt,bdr->hrtd", self.shares(courses), across, optimize=True) * self._scale).reshape(-1, self._scale.size)
+
+    def given(self, regressors: list[FloatArray]) -> "Remainder":
+        """What is left to explain once each regressor may hold a standard normal amount."""
+        return Remainder(self, np.vstack([self._gaps, *regressors]))
+
+
+class Remainder:
+    def __init__(self, evidence: Evidence, regressors: FloatArray) -> None:
+        self._evidence, self._regressors = evidence, regressors
+        root = np.linalg.cholesky(np.eye(len(regressors)) + regressors @ regressors.T)
+        self._unmix = solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False) if len(root) else root
+        self.amounts = self._unmix.T @ (self._unmix @ (regressors @ evidence.readings))
+        """The likeliest amount of each regressor; those that were given come last."""
+        self._left = evidence.readings - self.amounts @ regressors
+
+    def about_patterns(self, courses: list[Course]) -> list[Information]:
+        """For each course, what the readings say of the pattern that runs it."""
+        evidence, scale = self._evidence, self._evidence._scale
+        shares = evidence.shares(courses)
+        across = evidence._channels * evidence._period[:, None, :]
+        stacked = np.vstack([self._regressors, self._left]).reshape(-1, *scale.shape) * scale
+        informations = []
+        for share in shares:
+            overlap = (share @ stacked).reshape(len(stacked), -1) @ across.reshape(-1, across.shape[2])
+            taken = self._unmix @ overlap[:-1]
+            strength = np.einsum("at,bt,td->abd", share, share, scale**2)
+            weight = sum(across[a].T * strength[a, b] @ across[b] for a in range(PERIODS) for b in range(PERIODS))
+            informations.append(Information(weight - taken.T @ taken, overlap[-1]))
+        return informations
+
+    def about_courses(self, pattern: FloatArray) -> Information:
+        """What the readings say of the course of this pattern, as flattened `Evidence.shares`."""
+        evidence, scale = self._evidence, self._evidence._scale
+        across = (evidence._channels @ (evidence._period * pattern).T).T[:, None, :] * scale
+        stacked = np.vstack([self._regressors, self._left]).reshape(-1, *scale.shape)
+        overlap = np.einsum("mtd,btd->mbt", stacked, across).reshape(len(stacked), -1)
+        taken = self._unmix @ overlap[:-1]
+        own = np.einsum("atd,btd,ts->atbs", across, across, np.eye(len(scale))).reshape(overlap.shape[1], -1)
+        return Information(own - taken.T @ taken, overlap[-1])

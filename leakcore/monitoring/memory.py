@@ -1,0 +1,126 @@
+"""All that the monitor carries from one night to the next. Times are in days, counted like `date.toordinal`."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from leakcore.arrays import FloatArray, IntArray
+from leakcore.monitoring.verdict import LeakEstimate
+from leakcore.simulation.calibration import Calibration
+
+Cause: TypeAlias = Literal["leak", "old leak stopped", "valve", "supply", "demand", "logger", "unexplained"]
+
+NIGHT, DAYTIME = 0, 1
+PERIODS = 2
+
+
+def to_days(moment: datetime) -> float:
+    return (moment - datetime.min) / timedelta(days=1) + 1
+
+
+def to_moment(days: float) -> datetime:
+    return datetime.min + timedelta(minutes=round((days - 1) * 1440))
+
+
+@dataclass(frozen=True)
+class Course:
+    """How a change runs through time, as a share of its full size."""
+
+    start: float
+    full: float
+    """When it reaches its full size; the same as `start` for a sudden change."""
+    power: float = 1.0
+    """Of the growth in between: 2 for a hole whose width grows steadily."""
+    end: float | None = None
+
+
+@dataclass(eq=False)
+class Change:
+    """A lasting departure from normal, and its likeliest cause."""
+
+    cause: Cause
+    course: Course
+    noticed: int
+    """The night on which it was first noticed."""
+    element: int = -1
+    """The link of a leak or valve, or the sensor of a logger fault."""
+    size: float = 0.0
+    """L/s for a leak, and the sensor's own unit for a logger."""
+    evidence: float = 0.0
+    """The logarithm of the odds that there is a change at all."""
+    certainty: float = 0.0
+    """The probability of this cause, given that there is."""
+    reviewed: int = 0
+    pipes: IntArray = field(default_factory=lambda: np.empty(0, int))
+    probabilities: FloatArray = field(default_factory=lambda: np.empty(0))
+    """Of a leak being on each of `pipes`, likeliest first."""
+    doubt: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
+    """Ways by channels: one standard deviation of each way in which a leak's signature may be wrong, per L/s."""
+    key: str = ""
+    """The leak event that it belongs to, once reported."""
+    fixed: bool = False
+    """Its cause is the operator's word, not to be reviewed."""
+
+
+@dataclass(eq=False)
+class Event:
+    """What has been said about a leak."""
+
+    key: str
+    found: date
+    crew_pipes: tuple[int, ...] = ()
+    last_dispatch: int = 0
+    closed: bool = False
+    """Its end, or its withdrawal, has been announced."""
+    latest: LeakEstimate | None = None
+
+
+@dataclass(eq=False)
+class Spells:
+    """Snapshots as columns. A spell is an hour of the night or two hours of the day, numbered from the night's end."""
+
+    night: IntArray
+    spell: IntArray
+    period: IntArray
+    clock_s: FloatArray
+    hours: FloatArray
+    log_demand: FloatArray
+    toggled: IntArray
+    """Bits for the pumps in `Snapshot.toggled`, by their order in the network."""
+    readings: FloatArray
+    residuals: FloatArray
+
+
+@dataclass(eq=False)
+class Anchor:
+    """Typical readings of a past fortnight, kept for calibration after the nights themselves are forgotten."""
+
+    spells: Spells
+    leaks: tuple[Change, ...]
+    """As large as they were then."""
+
+
+@dataclass(eq=False)
+class Memory:
+    sites: tuple[tuple[str, str], ...]
+    """The name and element of the sensor in each column."""
+    calibration: Calibration
+    spells: Spells
+    nights: IntArray
+    residuals: FloatArray
+    """Nights by periods by sensors: the readings less the model with its known leaks."""
+    log_demand: FloatArray
+    """Nights by periods."""
+    repeat_share: FloatArray
+    last_night: date | None = None
+    nights_seen: int = 0
+    calibrated_at: int = 0
+    """`nights_seen` at the last calibration."""
+    trained: bool = False
+    noise_scales: dict[str, float] = field(default_factory=dict)
+    changes: list[Change] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    anchors: list[Anchor] = field(default_factory=list)
+    feedback_applied: list[str] = field(default_factory=list)

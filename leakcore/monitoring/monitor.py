@@ -1,0 +1,177 @@
+"""The nightly watch over a district: readings in, a verdict out, and a memory in between."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from leakcore.monitoring.courses import is_running
+from leakcore.monitoring.events import News, announce, estimates
+from leakcore.monitoring.ledger import Ledger, no_spells
+from leakcore.monitoring.loggers import screen
+from leakcore.monitoring.memory import NIGHT, PERIODS, Memory, Spells, to_days
+from leakcore.monitoring.nights import DAY, night_span
+from leakcore.monitoring.noise import spell_covariances
+from leakcore.monitoring.patterns import Patterns
+from leakcore.monitoring.review import logger_health, night_flow_lps, remarks, review_hours
+from leakcore.monitoring.threshold import judge_by_model
+from leakcore.monitoring.tracker import Tracker
+from leakcore.monitoring.upkeep import adopt_new_sensors, keep_calibrated, with_sensors
+from leakcore.monitoring.verdict import Feedback, NightVerdict, Status, Watch
+from leakcore.network.model import Network
+from leakcore.network.sensors import Sensor
+from leakcore.simulation.calibration import Calibration
+from leakcore.simulation.neighbourhoods import neighbourhoods
+from leakcore.simulation.replica import Replica
+
+__all__ = ["REPLAY_TRAINING_NIGHTS", "TRAINING_NIGHTS", "Memory", "Monitor"]
+
+TRAINING_NIGHTS = 60
+"""Training learns from at most the last this many nights: older ones say little more about what is normal now."""
+REPLAY_TRAINING_NIGHTS = 14
+"""Two of each weekday."""
+# An untrained district has seen enough to leave the model basis after this many nights.
+_NIGHTS_TO_LEARN = 7
+# While learning, nothing is looked for until there are this many nights to compare with.
+_NIGHTS_TO_COMPARE = 10
+# A night counts with this share of the hours that the district usually records.
+_LEAST_HOURS_SHARE = 0.4
+_NEIGHBOURHOODS = 16
+_NO_FEEDBACK = Feedback()
+
+
+class Monitor:
+    """Observes nights in order. It holds a solver, so it belongs to one thread and should be closed."""
+
+    def __init__(
+        self,
+        network: Network,
+        sensors: Sequence[Sensor],
+        watch: Watch,
+        memory: Memory | None = None,
+        calibration: Calibration | None = None,
+    ) -> None:
+        """`sensors` holds every site, past and present. `calibration` is where an empty memory starts from."""
+        if memory is None or not len(memory.nights):
+            last_night = memory.last_night if memory else None
+            start = calibration or (memory.calibration if memory else Calibration.none(network))
+            memory = Memory((), start, no_spells(0), np.empty(0, int), np.empty((0, PERIODS, 0)), np.empty((0, PERIODS)), np.empty(0), last_night)
+        self._memory, self._watch, self._sensors = with_sensors(copy.deepcopy(memory), sensors), watch, tuple(sensors)
+        # A moved logger is a new site, with an offset of its own.
+        sites = [replace(sensor, name=sensor.name) for sensor in sensors]
+        self._replica = Replica(network, sites, self._memory.calibration)
+        self._ledger = Ledger(self._memory, self._replica, watch)
+        self._areas = neighbourhoods(network, _NEIGHBOURHOODS)
+
+    @property
+    def memory(self) -> Memory:
+        return copy.deepcopy(self._memory)
+
+    def observe(self, night: date, readings: pd.DataFrame, feedback: Feedback = _NO_FEEDBACK, *, learning: bool = False) -> NightVerdict:
+        """Judge a night on the 24 hours up to its end. A night given as `learning` is history: it reports nothing."""
+        memory, ledger, replica = self._memory, self._ledger, self._replica
+        if memory.last_night and night <= memory.last_night:
+            raise ValueError(f"Night {night} does not follow {memory.last_night}.")
+        memory.last_night = night
+        start, end = night_span(night, self._watch)
+        present = [column for column, sensor in enumerate(self._sensors) if sensor.in_place(night)]
+        screened = screen(self._day_of(readings, night, present), replica.is_pressure, memory.repeat_share)
+        evidence = screened.readings.copy()
+        for work in feedback.known_work:
+            evidence.loc[(evidence.index >= work.start) & (evidence.index < work.end)] = np.nan
+        spells = ledger.cut(night, evidence)
+        hours = tuple(start + timedelta(hours=hour) for hour in range(int(np.ceil(ledger.night_hours))))
+        names = tuple(self._sensors[column].name for column in present)
+        by_model = not (learning or memory.trained or len(memory.nights) >= _NIGHTS_TO_LEARN)
+        blank = np.full((len(hours), len(names)), np.nan)
+        verdict = NightVerdict(night, "no_data", "model" if by_model else "history", hours, ("no_data",) * len(hours), names, blank, blank)
+        in_night = np.asarray(screened.readings.index >= start)
+        if not self._is_enough(spells):
+            known = tuple(event.latest for event in memory.events if event.latest and not event.closed)
+            return replace(verdict, leaks=known, loggers=logger_health(ledger, screened, in_night, present))
+
+        memory.trained |= learning
+        steady = screened.repeat_share
+        memory.repeat_share = np.where(np.isnan(memory.repeat_share), steady, 0.8 * memory.repeat_share + 0.2 * np.fmin(steady, np.where(np.isnan(steady), memory.repeat_share, 1)))
+        ledger.add(spells)
+        self._explain(feedback, to_days(end), by_model, learning)
+        news = News((), ()) if learning else announce(ledger, self._watch, night)
+        review = review_hours(ledger, by_model)
+        leaks = estimates(ledger, review.changes)
+        seen = np.isfinite(review.measured[:, replica.compared]).any(axis=1)
+        hour_status: list[Status] = ["leak" if leaking else "normal" for leaking in review.leaking]
+        return replace(
+            verdict,
+            status="leak" if any(not leak.ended and not leak.withdrawn for leak in leaks) else "normal",
+            hour_status=tuple(status if known else "no_data" for status, known in zip(hour_status, seen, strict=True)),
+            measured=review.measured[:, present],
+            expected=review.expected[:, present],
+            leaks=leaks,
+            new_leaks=news.new_leaks,
+            dispatches=news.dispatches,
+            loggers=logger_health(ledger, screened, in_night, present),
+            night_flow_lps=night_flow_lps(ledger, review.measured),
+            remarks=remarks(ledger),
+        )
+
+    def _day_of(self, readings: pd.DataFrame, night: date, present: list[int]) -> pd.DataFrame:
+        """The 24 hours up to the night's end, with a column for each site."""
+        end = night_span(night, self._watch)[1]
+        day = readings[(readings.index >= end - DAY) & (readings.index < end)] if len(readings) else readings
+        values = np.full((len(day), len(self._sensors)), np.nan)
+        values[:, present] = day.reindex(columns=[self._sensors[column].name for column in present]).to_numpy(float)
+        return pd.DataFrame(values, pd.DatetimeIndex(day.index)).dropna(how="all").sort_index()
+
+    def _is_enough(self, spells: Spells) -> bool:
+        recent = self._ledger.recent()
+        usual_hours = recent.hours[recent.period == NIGHT].sum() / max(len(np.unique(recent.night)), 1)
+        hours = spells.hours[spells.period == NIGHT].sum()
+        return bool(hours > 0 and hours >= _LEAST_HOURS_SHARE * usual_hours - 1e-6)
+
+    def _explain(self, feedback: Feedback, now: float, by_model: bool, learning: bool) -> None:
+        memory, ledger = self._memory, self._ledger
+        if by_model:
+            judge_by_model(ledger, self._areas)
+        else:
+            adopt_new_sensors(ledger)
+        patterns = Patterns(ledger, self._areas)
+        ledger.simulate(memory.nights[-1:], spell_covariances(ledger, patterns))
+        if not by_model and keep_calibrated(ledger, self._areas):
+            patterns = Patterns(ledger, self._areas)
+        if len(memory.nights) > 1:
+            tracker = Tracker(ledger, self._areas, patterns)
+            self._apply(feedback, tracker, now)
+            if not by_model and not (learning and len(memory.nights) <= _NIGHTS_TO_COMPARE):
+                tracker.update()
+
+    def _apply(self, feedback: Feedback, tracker: Tracker, now: float) -> None:
+        memory, leaks = self._memory, self._ledger.leaks
+
+        def is_new(item: str) -> bool:
+            if fresh := item not in memory.feedback_applied:
+                memory.feedback_applied.append(item)
+            return fresh
+
+        for leak in leaks:
+            if leak.key in feedback.false_alarms:
+                tracker.disown(leak)
+        for key, moment in feedback.repaired:
+            running = [leak for leak in self._ledger.leaks if leak.key == key and is_running(leak.course, now)]
+            if running and to_days(moment) < now and is_new(f"repaired {key} {moment.isoformat()}"):
+                tracker.end(running, to_days(moment))
+        for work in feedback.known_work:
+            if work.lasting and memory.nights[0] < to_days(work.start) < now and is_new(f"work {work.start.isoformat()}"):
+                tracker.accept(to_days(work.start))
+
+    def close(self) -> None:
+        self._replica.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,25 @@
+"""Which readings belong to which night. A night is named by the date on which it ends."""
+
+from datetime import date, datetime, timedelta
+
+import pandas as pd
+
+from leakcore.monitoring.verdict import Watch
+
+DAY = timedelta(days=1)
+
+
+def night_span(night: date, watch: Watch) -> tuple[datetime, datetime]:
+    """The night's start, and the first moment after it."""
+    start, end = datetime.combine(night, watch.night_start), datetime.combine(night, watch.night_end)
+    return (start - DAY if start >= end else start), end
+
+
+def night_readings(readings: pd.DataFrame, watch: Watch) -> pd.DataFrame:
+    return readings.between_time(watch.night_start, watch.night_end, inclusive="left")
+
+
+def nights_with_readings(times: pd.DatetimeIndex, watch: Watch) -> list[date]:
+    within = times[times.indexer_between_time(watch.night_start, watch.night_end, include_end=False)]
+    end = datetime.combine(date.min, watch.night_end) - datetime.min
+    return sorted(set((within - end + DAY).normalize().unique().date))

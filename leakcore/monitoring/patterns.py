@@ -1,0 +1,139 @@
+"""What each possible cause would do to the channels, in the network's present state."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from leakcore.arrays import FloatArray, IntArray
+from leakcore.monitoring.ledger import Ledger, leak_demands_lps, pick
+from leakcore.monitoring.memory import PERIODS, Change
+from leakcore.network.model import LinkKind
+from leakcore.simulation.headloss import friction_loss_m, velocity_head_m
+from leakcore.simulation.state import State
+
+# The usual states are the averages of this many nights, one for each period and way of pumping.
+_NIGHTS_AVERAGED = 7
+_MOST_WAYS_OF_PUMPING = 3
+# Signatures are taken for a leak of about this size rather than a vanishing one, to which still water is no obstacle.
+_SHORTLIST_FLOW_LPS = 0.5
+
+
+class Patterns:
+    """Every matrix has a row per channel: all sensors at night, then all in the daytime."""
+
+    def __init__(self, ledger: Ledger, areas: FloatArray, since: float = 0.0) -> None:
+        """`areas` is junctions by neighbourhoods. With `since`, only the states after that time count."""
+        self._ledger, self._replica, self._network = ledger, ledger.replica, ledger.replica.network
+        self._areas, self.sensor_count = areas, len(ledger.replica.sensors)
+        self.is_pressure = ledger.replica.is_pressure
+        self._states, self._weights = _usual_states(ledger, since)
+        drawn_lps = ledger.leaks_lps(np.array([[ledger.now - 1e-3, ledger.now]]))[0]
+        self._leaking = [replace(state, demand_lps=state.demand_lps + drawn_lps) for state in self._states]
+        linearised = [self._replica.linearise(state, _SHORTLIST_FLOW_LPS) for state in self._leaking]
+        self._solutions, self._responses = zip(*linearised, strict=True)
+        self.readings = self._blend([self._replica.instruments.read(solution)[:, None] for solution in self._solutions])[:, 0]
+        self.junctions = self._blend([response.to_demand for response in self._responses])
+        """Per L/s at each junction."""
+        self.households = self._blend([r.to_demand * s.demand_lps for r, s in zip(self._responses, self._states, strict=True)])
+        """Per unit of the logarithm of each junction's demand."""
+        self.town = self.by_period(self.households.sum(axis=1, keepdims=True))
+        """Per unit of the logarithm of the town's demand in each period."""
+        self.demand_lps = self._weights @ [np.abs(state.demand_lps).sum() for state in self._states]
+        """The town's, in each period."""
+
+    @cached_property
+    def neighbourhoods(self) -> FloatArray:
+        return self.households @ self._areas
+
+    @cached_property
+    def pipes(self) -> FloatArray:
+        """Per L/s of a leak on each link."""
+        ends = self._network.link_nodes
+        inside = ends < self._network.junction_count
+        share, ends = inside / inside.sum(axis=1, keepdims=True).clip(min=1), np.where(inside, ends, 0)
+        return self.junctions[:, ends[:, 0]] * share[:, 0] + self.junctions[:, ends[:, 1]] * share[:, 1]
+
+    @cached_property
+    def links(self) -> FloatArray:
+        """The direction in which throttling each link moves the channels."""
+        flows = (solution.flow_lps for solution in self._solutions)
+        losses = (np.sign(flow) * velocity_head_m(self._network, flow) for flow in flows)
+        return self._blend([r.to_link * loss * ~r.holding for r, loss in zip(self._responses, losses, strict=True)])
+
+    @cached_property
+    def supply(self) -> FloatArray:
+        """Per metre at each source, regulating valve and pump."""
+        holding = np.any([response.holding for response in self._responses], axis=0)
+        pumps = self._network.link_kind == LinkKind.PUMP
+        responses = [replace(r, holding=holding, to_link=r.to_link * (r.holding | pumps)) for r in self._responses]
+        return self._blend([self._replica.supply_patterns(response, self._replica.offsets) for response in responses])
+
+    @cached_property
+    def unwatched_tanks(self) -> FloatArray:
+        return self._blend([self._replica.unwatched_tank_patterns(response) for response in self._responses])
+
+    @cached_property
+    def loggers(self) -> FloatArray:
+        """Per unit of error of each sensor."""
+        return np.tile(np.diag(self._replica.compared * 1.0), (PERIODS, 1))
+
+    def by_period(self, patterns: FloatArray) -> FloatArray:
+        """The same patterns, each free to act in one period alone."""
+        return block_diag(*np.split(patterns, PERIODS))
+
+    def solved(self, pipes: Sequence[int] | IntArray, flow_lps: float, instead_of: Change | None = None) -> FloatArray:
+        """Per L/s of a leak of this size on each of these pipes, by full solves."""
+        ledger, replica = self._ledger, self._replica
+        others = [leak for leak in ledger.leaks if leak is not instead_of]
+        drawn_lps = ledger.leaks_lps(np.array([[ledger.now - 1e-3, ledger.now]]), others)[0]
+        leaks_lps = [leak_demands_lps(self._network, [pipe], [flow_lps]) for pipe in pipes]
+        changes = []
+        for state in self._states:
+            demand_lps = state.demand_lps + drawn_lps
+            before = replica.read(replace(state, demand_lps=demand_lps), warm=False)
+            changes.append(np.array([replica.read(replace(state, demand_lps=demand_lps + q)) - before for q in leaks_lps]).T)
+        return self._blend(changes) / flow_lps
+
+    def friction_doubt(self, pipe: int, flow_lps: float, instead_of: Change | None = None) -> FloatArray:
+        """Channels by links: how a leak's signature moves with the logarithm of each pipe's friction."""
+        ledger, solver = self._ledger, self._replica.solver
+        others = [leak for leak in ledger.leaks if leak is not instead_of]
+        drawn_lps = ledger.leaks_lps(np.array([[ledger.now - 1e-3, ledger.now]]), others)[0]
+        leak_lps, moves = leak_demands_lps(self._network, [pipe], [flow_lps]), []
+        for state, response in zip(self._states, self._responses, strict=True):
+            states = (replace(state, demand_lps=state.demand_lps + drawn_lps + extra) for extra in (0, leak_lps))
+            flows = (solver.solve(each, warm=index > 0).flow_lps for index, each in enumerate(states))
+            before, after = (np.sign(flow) * friction_loss_m(self._network, flow) for flow in flows)
+            moves.append(response.to_link * (after - before) * state.resistance)
+        return self._blend(moves) / flow_lps
+
+    def _blend(self, per_state: Sequence[FloatArray]) -> FloatArray:
+        """Levels and outflows drive the model, so nothing moves their residuals."""
+        blended = np.tensordot(self._weights, np.array(per_state), 1) * self._replica.compared[:, None]
+        return blended.reshape(PERIODS * self.sensor_count, -1)
+
+
+def _usual_states(ledger: Ledger, since: float) -> tuple[list[State], FloatArray]:
+    """Leak-free states, and periods by states: the share of each period spent in each."""
+    replica, everything = ledger.replica, ledger.memory.spells
+    states, weights = [], []
+    for period in range(PERIODS):
+        spells = pick(everything, everything.period == period)
+        spells = pick(spells, np.isin(spells.night, np.unique(spells.night)[-_NIGHTS_AVERAGED:]))
+        if (later := ledger.spell_spans(spells)[:, 1] > since).any():
+            spells = pick(spells, later)
+        groups: dict[tuple[int, ...], list[tuple[State, float]]] = {}
+        for row in range(len(spells.night)):
+            snapshot = ledger.snapshot(spells, row)
+            groups.setdefault(replica.pumping(snapshot), []).append((replica.state(snapshot), snapshot.hours))
+        for group in sorted(groups.values(), key=lambda group: -sum(hours for _, hours in group))[:_MOST_WAYS_OF_PUMPING]:
+            hours = np.array([hours for _, hours in group])
+            demand_lps = hours @ [state.demand_lps for state, _ in group] / hours.sum()
+            head_m = hours @ [state.source_head_m for state, _ in group] / hours.sum()
+            states.append(replace(group[len(group) // 2][0], demand_lps=demand_lps, source_head_m=head_m))
+            weights.append((np.arange(PERIODS) == period) * hours.sum())
+    shares = np.array(weights).T
+    return states, shares / shares.sum(axis=1, keepdims=True).clip(min=1e-9)

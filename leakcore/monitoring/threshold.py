@@ -1,0 +1,57 @@
+"""Judging a night with no history: the drop against the model, at the threshold of Hashemipour et al. (2023)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from leakcore.arrays import BoolArray, FloatArray
+from leakcore.monitoring.courses import is_running
+from leakcore.monitoring.evidence import Information
+from leakcore.monitoring.ledger import Ledger, pick
+from leakcore.monitoring.locating import locate
+from leakcore.monitoring.memory import NIGHT, Change, Course
+from leakcore.monitoring.patterns import Patterns
+from leakcore.simulation.replica import average
+
+THRESHOLD_M = 0.15
+# One hour below the threshold is more often a large draw than a leak, unless the night ends with it.
+_LEAST_HOURS = 2
+
+
+def leaking_hours(changes_m: FloatArray) -> BoolArray:
+    """For hours by loggers of pressure less the leak-free pressure: whether any logger dropped past the threshold."""
+    return (np.nan_to_num(changes_m) < -THRESHOLD_M).any(axis=1)
+
+
+def judge_by_model(ledger: Ledger, areas: FloatArray) -> None:
+    """Start, resize or end the one leak that the last night shows."""
+    memory, replica, tonight = ledger.memory, ledger.replica, int(ledger.memory.nights[-1])
+    rows = np.flatnonzero((memory.spells.night == tonight) & (memory.spells.period == NIGHT))
+    memory.spells.log_demand[rows] = 0
+    spells = pick(memory.spells, rows)
+    spans = ledger.spell_spans(spells)
+    modelled = [replica.read(replica.state(ledger.snapshot(spells, row)), warm=False) for row in range(len(rows))]
+    changes = np.where(replica.compared, spells.readings - modelled, np.nan)
+    leaking = leaking_hours(changes[:, replica.is_pressure])
+    leak = next((leak for leak in ledger.leaks if is_running(leak.course, ledger.now)), None)
+    if leaking.sum() < _LEAST_HOURS and not leaking[-1]:
+        if leak:
+            leak.course = replace(leak.course, end=float(spans[0, 0]))
+        return
+    if leak is None and any(change.fixed for change in memory.changes if change.cause != "leak"):
+        return
+    patterns = Patterns(ledger, areas)
+    change = np.concatenate([average(changes[leaking]), np.full(patterns.sensor_count, np.nan)])
+    errors = np.tile(replica.instruments.errors(np.mean(modelled, axis=0)), 2)
+    weight = np.isfinite(change) / errors.clip(min=0.005) ** 2
+    information = Information(np.diag(weight), weight * np.nan_to_num(change))
+    information = information.allowing(np.hstack([0.1 * patterns.town, 0.05 * patterns.neighbourhoods]))
+    if leak is None:
+        start = float(spans[leaking.argmax(), 0])
+        leak = Change("leak", Course(start, start), tonight, evidence=np.inf, certainty=1.0, fixed=True)
+        first = locate(replica.network, patterns, information)
+        leak.element, leak.size = int(first.pipes[0]), first.flow_lps
+        memory.changes.append(leak)
+    place = locate(replica.network, Patterns(ledger, areas), information, leak)
+    leak.element, leak.size, leak.doubt = int(place.pipes[0]), place.flow_lps, place.doubt
+    leak.pipes, leak.probabilities = place.pipes, place.probabilities
