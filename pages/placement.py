@@ -23,7 +23,7 @@ def ask_request(district: District, units: Units) -> None:
     with st.form("placement", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
         loggers = st.number_input("More loggers", 1, MOST_LOGGERS, 4, width=150)
         leak = st.number_input(
-            f"Leak to plan for, {flow.label}", 0.0, None, flow.of(PlacementRequest.leak_lps), 0.5, "%.1f", width=170
+            f"Leak to plan for, {flow.label}", 0.0, None, None, 1.0, "%g", placeholder="a small burst", width=170
         )
         noise = st.number_input(
             f"Logger noise, {pressure.label}", 0.0, None, pressure.of(PlacementRequest.noise_m), 0.01, "%.3f", width=170
@@ -35,7 +35,7 @@ def ask_request(district: District, units: Units) -> None:
     if submitted:
         with plain_errors():
             sites = listed_sites(district, allowed), listed_sites(district, ruled_out)
-            request = PlacementRequest(loggers, flow.to_metric(leak), pressure.to_metric(noise), *sites)
+            request = PlacementRequest(loggers, leak and flow.to_metric(leak), pressure.to_metric(noise), *sites)
             start_job(district, JOB, partial(propose_loggers, district, request))
 
 

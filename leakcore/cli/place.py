@@ -19,7 +19,7 @@ def place(
     loggers: Annotated[int, typer.Option(metavar="N", help="How many more loggers.")],
     allow: Annotated[str, typer.Option(metavar="IDS", help="Choose only among these junctions, as J1,J2.")] = "",
     rule_out: Annotated[str, typer.Option(metavar="IDS", help="Never choose these junctions.")] = "",
-    leak_lps: Annotated[float, typer.Option(help="The size of leak to plan for.")] = PlacementRequest.leak_lps,
+    leak_lps: Annotated[float | None, typer.Option(help="The size of leak to plan for; as a rule 3.")] = None,
     noise_m: Annotated[float, typer.Option(help="The error of the new loggers.")] = PlacementRequest.noise_m,
     adopt: Annotated[bool, typer.Option("--adopt", help="Also add the loggers to the district.")] = False,
     seed: Seed = 0,
@@ -33,7 +33,7 @@ def place(
     with cluster(scheduler), progress_bar() as progress:
         proposal = propose_loggers(district, request, progress, seed)
     if json:
-        print_json({"nodes": proposal.nodes, "miss_m": proposal.miss_m, "seen_share": proposal.seen_share})
+        print_json({key: getattr(proposal, key) for key in ("nodes", "leak_lps", "miss_m", "seen_share")})
     else:
         units = Units(district.settings.units == "us")
         rows = gain_rows(proposal, units)

@@ -16,8 +16,8 @@ from leakcore.network.model import Network
 from leakcore.network.sensors import ORDINARY_PRESSURE_ERROR_M, Sensor
 from leakcore.progress import Progress, silent, stage
 from leakcore.simulation.baseline import Baseline
-from leakcore.simulation.scenarios import leak_at_each, simulate
-from leakcore.simulation.visibility import leak_sensors, leak_weights_m
+from leakcore.simulation.scenarios import leak_at_each, linear_responses, simulate
+from leakcore.simulation.visibility import SEEN_ABOVE_ERRORS, leak_sensors, leak_weights_m
 
 MOST_LOGGERS = 200
 # A step of the search costs the product of these three. Larger networks are sampled down to the first two.
@@ -26,14 +26,16 @@ _MOST_PLACES, _MOST_CANDIDATES, _DRILLED_LEAKS = 500, 400, 3000
 _JUDGED_LEAKS = 6000
 # No sensor's response is known better. Without this, a precise flow meter would seem to need no loggers.
 _MODEL_ERROR_SHARE = 0.05
+# A small burst, which may run for weeks without showing, and larger ones to fall back on.
+_USUAL_LEAKS_LPS = (3.0, 5.0, 10.0, 20.0, 50.0)
 _SITES_NAMED = 5
 
 
 @dataclass(frozen=True)
 class PlacementRequest:
     loggers: int
-    leak_lps: float = 3.0
-    """The size to plan for: by default a small burst, which may run for weeks without showing."""
+    leak_lps: float | None = None
+    """The size to plan for: by default a small burst, or more where the mains are too wide for loggers to feel one."""
     noise_m: float = ORDINARY_PRESSURE_ERROR_M
     """Of the new loggers."""
     allowed: tuple[str, ...] = ()
@@ -43,13 +45,14 @@ class PlacementRequest:
     def __post_init__(self) -> None:
         if not 1 <= self.loggers <= MOST_LOGGERS:
             raise InputError(f"Ask for 1 to {MOST_LOGGERS} more loggers, not {self.loggers}.")
-        if not (0 < self.leak_lps < inf and 0 < self.noise_m < inf):
+        if not all(size is None or 0 < size < inf for size in (self.leak_lps, self.noise_m)):
             raise InputError("The leak's size and the loggers' noise must be above zero.")
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
     request: PlacementRequest
+    leak_lps: float
     nodes: tuple[str, ...]
     """The most useful first."""
     miss_m: FloatArray
@@ -73,7 +76,8 @@ def propose_sites(
     ]
     everything = Baseline(network, installed + candidates, baseline.state)
     places, chances = _leak_places(network, rng)
-    changes = simulate(everything, leak_at_each(places, request.leak_lps), stage(progress, 0, 0.2)).changes
+    leak_lps = request.leak_lps or _usual_leak_lps(everything, places)
+    changes = simulate(everything, leak_at_each(places, leak_lps), stage(progress, 0, 0.2)).changes
     errors = np.hypot(everything.errors, _MODEL_ERROR_SHARE * np.median(np.abs(changes), axis=0))
     distances_m = node_distances_m(network, places)[:, places]
     # Between parts that no pipe joins, a miss counts as the longest within one.
@@ -90,7 +94,7 @@ def propose_sites(
         return smallest_detectable_lps(Baseline(network, sensors, baseline.state))
 
     nodes = tuple(everything.sensors[column].element for column in chosen)
-    return Proposal(request, nodes, miss_m, seen_share, smallest_lps([*have]), smallest_lps([*have, *chosen]))
+    return Proposal(request, leak_lps, nodes, miss_m, seen_share, smallest_lps([*have]), smallest_lps([*have, *chosen]))
 
 
 def spread_out(network: Network, sites: IntArray, count: int) -> IntArray:
@@ -117,6 +121,15 @@ def _open_sites(network: Network, installed: Sequence[Sensor], request: Placemen
             "Ask for fewer, or allow more sites."
         )
     return sites
+
+
+def _usual_leak_lps(everything: Baseline, places: IntArray) -> float:
+    """The least size that the best-placed sensor would see at half the places."""
+    for leak_lps in _USUAL_LEAKS_LPS:
+        strongest = np.abs(linear_responses(everything, leak_lps)[places] / everything.errors).max(axis=1)
+        if np.median(strongest) >= SEEN_ABOVE_ERRORS:
+            break
+    return leak_lps
 
 
 def _leak_places(network: Network, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
