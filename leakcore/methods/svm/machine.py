@@ -11,7 +11,7 @@ from leakcore.methods.svm.settings import Kernel
 # Training grows with the square of the samples, so the many fits of a search see only this many.
 _TUNING_SAMPLES = 900
 _FOLDS = 3
-_PENALTIES = (1.0, 10.0, 100.0, 1e3, 1e4, 1e5)
+_PENALTIES = (1.0, 20.0, 1e3, 1e5)
 # For inputs scaled to about unit length. The linear kernel has no gamma.
 _GAMMAS = {"linear": (1.0,), "rbf": (0.1, 1.0), "polynomial": (0.1, 1.0), "sigmoid": (0.03, 0.3)}
 _DEGREE = 3
