@@ -1,0 +1,129 @@
+"""How signatures, `train` and `diagnose` grow with the network, beside plain solves on an open EPANET handle.
+
+python benchmarks/city.py NETWORKS/BWSN_Network_1.inp CASES/ltown/network.inp NETWORKS/BWSN_Network_2.inp
+
+Each network gets random loggers and simulated nights. The plain solves are timed on a sample and scaled up.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import psutil
+
+from leakcore.district.folder import District, create_district
+from leakcore.district.imports import store_readings
+from leakcore.network.epanet import EN, Project
+from leakcore.network.inp import read_network
+from leakcore.network.sensors import Sensor
+from leakcore.simulation.baseline import Baseline
+from leakcore.simulation.schedule import model_state
+from leakcore.simulation.twin import simulate_readings
+
+LOGGERS, NIGHTS, SAMPLED_SOLVES, LEAK_LPS = 30, 14, 300, 5.0
+FIRST_NIGHT = date(2024, 3, 1)
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_gb: float
+    """Of the command and its workers together."""
+
+
+def plain_solve_s(network, sensors, rng):
+    """The leanest loop there is: warm starts at the model's own accuracy, reading only the loggers."""
+    nodes = [network.node_index[sensor.element] + 1 for sensor in sensors]
+    with Project(network.inp_text) as project:
+        call = project.call
+        call("openH")
+        call("initH", EN.EN_NOSAVE)
+        call("runH")
+        started_s = perf_counter()
+        for junction in (rng.integers(network.junction_count, size=SAMPLED_SOLVES) + 1).tolist():
+            usual_lps = call("getnodevalue", junction, EN.EN_BASEDEMAND)
+            call("setnodevalue", junction, EN.EN_BASEDEMAND, usual_lps + LEAK_LPS)
+            call("initH", EN.EN_NOSAVE)
+            call("runH")
+            for node in nodes:
+                call("getnodevalue", node, EN.EN_PRESSURE)
+            call("setnodevalue", junction, EN.EN_BASEDEMAND, usual_lps)
+        return (perf_counter() - started_s) / SAMPLED_SOLVES
+
+
+def run(command, folder, cores):
+    """The command in a process of its own, start-up included."""
+    limits = dict.fromkeys(("LOKY_MAX_CPU_COUNT", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(cores))
+    arguments = [sys.executable, "-c", "from leakcore.cli import main; main()", command, str(folder)]
+    started_s, peak = perf_counter(), 0
+    process = subprocess.Popen(arguments, env=os.environ | limits, stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error, subprocess.TimeoutExpired):
+            parent = psutil.Process(process.pid)
+            peak = max(peak, sum(each.memory_info().rss for each in [parent, *parent.children(recursive=True)]))
+            process.wait(0.1)
+    if process.returncode:
+        sys.exit(f"{command} failed")
+    return Run(perf_counter() - started_s, peak / 1e9)
+
+
+def measure(path, scratch, core_counts):
+    network, rng = read_network(path.read_bytes()), np.random.default_rng(0)
+    junctions = network.junction_count
+    sites = rng.choice(junctions, min(LOGGERS, junctions), replace=False)
+    sensors = [Sensor(f"P{number}", "pressure", network.node_ids[site]) for number, site in enumerate(sites)]
+    every_junction_s = junctions * plain_solve_s(network, sensors, rng)
+    baseline, started_s = Baseline(network, sensors, model_state(network)), perf_counter()
+    assert len(baseline.signatures) == junctions
+    signatures_s = perf_counter() - started_s
+
+    readings = simulate_readings(network, sensors, FIRST_NIGHT, NIGHTS + 1)
+    last = readings.index.date == FIRST_NIGHT + timedelta(NIGHTS)
+    fresh = create_district(scratch / "fresh", network, sensors)
+    store_readings(fresh, readings[~last], "history")
+    trainings = {
+        cores: run("train", shutil.copytree(fresh.folder, scratch / str(cores)), cores) for cores in core_counts
+    }
+    cores = max(core_counts)
+    store_readings(District(scratch / str(cores)), readings[last], "last night")
+    diagnosis = run("diagnose", scratch / str(cores), cores)
+    return {
+        "Junctions": f"{junctions:,}",
+        "One solve per junction, s": f"{every_junction_s:.3g}",
+        "All signatures, with opening the model, s": f"{signatures_s:.2g}",
+        "Times as fast": f"{every_junction_s / signatures_s:,.0f}",
+        **{
+            f"`train` on {count} core{'s' * (count > 1)}": f"{training.seconds:.0f} s, {training.peak_gb:.2f} GB"
+            for count, training in trainings.items()
+        },
+        "Five solves per junction over `train`": f"{5 * every_junction_s / trainings[cores].seconds:.2g}",
+        "`diagnose`, one night": f"{diagnosis.seconds:.1f} s, {diagnosis.peak_gb:.2f} GB",
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("networks", type=Path, nargs="+")
+    parser.add_argument("--cores", type=int, nargs="+", default=[1, 2], help="train once on each number of cores")
+    arguments = parser.parse_args()
+    columns = []
+    for path in arguments.networks:
+        with tempfile.TemporaryDirectory() as scratch:
+            columns.append(measure(path, Path(scratch), arguments.cores))
+    for row, name in enumerate(columns[0]):
+        print(f"| {name} | {' | '.join(column[name] for column in columns)} |")
+        if row == 0:
+            print("|---" * (len(columns) + 1) + "|")
+
+
+if __name__ == "__main__":
+    main()
