@@ -23,8 +23,8 @@ SPREAD = (
     "The gauges cannot tell these nodes from others, so the leakage is spread over them and may all be at one. "
     "Trust the total and the area, not the nodes."
 )
-# A suspect is named if its leak is at least this share of the largest, and only so many are.
-_NAMED_SHARE, _MOST_NAMED = 0.15, 5
+# A suspect is named if its leak is at least this share of the largest; at most one more than there can be leaks.
+_NAMED_SHARE = 0.15
 # An answer is doubted if, beyond the gauges' errors, it leaves this share of the whitened changes unexplained.
 _UNEXPLAINED_SHARE = 0.5
 # An answer is spread if as many suspects as there can be leaks hold less than this share of the leakage.
@@ -78,7 +78,7 @@ class AnfisLocator:
 
     def _named(self, sizes_lps: FloatArray) -> Scenarios:
         """The largest leaks of each row. Doubt spreads a leak over its neighbours, so those named share the total."""
-        order = np.argsort(-sizes_lps, axis=1)[:, :_MOST_NAMED]
+        order = np.argsort(-sizes_lps, axis=1)[:, : self.settings.most_leaks + 1]
         largest_lps = np.take_along_axis(sizes_lps, order, axis=1).clip(min=0)
         largest_lps[largest_lps < _NAMED_SHARE * largest_lps[:, :1]] = 0
         shares = largest_lps / largest_lps.sum(axis=1, keepdims=True).clip(min=1e-12)
