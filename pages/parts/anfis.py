@@ -17,7 +17,7 @@ from leakcore.methods.table import METHODS
 from pages.parts.cache import cached
 from pages.parts.charts import district_map, show_chart
 from pages.parts.frame import chosen_units
-from pages.parts.jobs import job_button
+from pages.parts.jobs import is_running, start_job, watch_job
 from pages.parts.leak_sizes import ask_leak_sizes_lps
 from pages.parts.messages import plain_errors
 
@@ -26,21 +26,23 @@ def offer_training(district: District, last: StructureComparison | None) -> None
     if not tensorflow_installed():
         st.info(MISSING_TENSORFLOW, icon=":material/download:")
         return
-    structures = st.pills(
-        "Structures to train", STRUCTURES, selection_mode="multi", default=list(STRUCTURES), format_func=STRUCTURES.get
-    )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        structures = st.pills(
+            "Structures", STRUCTURES, selection_mode="multi", default=list(STRUCTURES), format_func=STRUCTURES.get
+        )
+        button = st.container(width="content")
     with plain_errors():
         with st.expander("Leaks and training settings"):
             settings = _ask_settings(district, last.best.locator.settings if last else AnfisSettings())
-        job_button(
-            district,
+        if button.button(
             "Train and compare",
-            lambda progress: train_structures(district, settings, structures, progress),
-            key="anfis",
-            disabled=not structures,
-            primary=last is None,
+            type="secondary" if last else "primary",
+            disabled=not structures or is_running(district, METHOD),
             help="About a minute for each structure. For a quick start, train subtractive clustering alone.",
-        )
+        ):
+            start_job(district, METHOD, lambda progress: train_structures(district, settings, structures, progress))
+            st.rerun()
+    watch_job(district, METHOD)
 
 
 def show_gauges(district: District) -> None:

@@ -11,7 +11,7 @@ from leakcore.figures import theme
 from leakcore.figures.flow_meters import gain_chart, noise_chart
 from pages.parts.cache import cached
 from pages.parts.charts import district_map, show_chart
-from pages.parts.frame import chosen_units, map_and_panel
+from pages.parts.frame import chosen_units
 from pages.parts.jobs import job_button
 from pages.parts.messages import confirm, plain_errors
 
@@ -20,7 +20,7 @@ _PAPER_METERS, _MOST_METERS_CHOSEN = 5, 50
 
 def show_meters(district: District) -> None:
     meters = flow_meters(district)
-    drawing, panel = map_and_panel()
+    drawing, panel = st.columns([3, 2], gap="medium")
     with panel:
         _choose_meters(district)
     outlook = cached(district, meter_outlook) if meters else None
@@ -68,8 +68,8 @@ def _show_outlook(district: District, outlook: MeterOutlook) -> None:
     st.subheader("Are these meters good enough?", anchor=False)
     st.markdown(
         f"For two leaks that total {units.flow.text(outlook.total_lps)}, they allow both to be placed in "
-        f"**{gain.chosen.both:.0%}** of cases and the larger in **{gain.chosen.larger:.0%}**. As many meters on "
-        f"random pipes place both in {mean(success.both for success in gain.random):.0%}."
+        f"**{gain.chosen.both:.1%}** of cases and the larger in **{gain.chosen.larger:.1%}**. As many meters on "
+        f"random pipes place both in {mean(success.both for success in gain.random):.1%}."
     )
     noise, choice = st.columns(2)
     with noise:

@@ -40,8 +40,14 @@ def pick_site(district: District, method: str) -> District:
     """The district, or the sample; the sample at first if the district lacks this method's sensors."""
     default = _SAMPLE if METHODS[method].obstacle(survey_sensors(district)) else _OWN
     key = f"site-{method}-{district.folder.name}"
-    if st.segmented_control("Network", (_OWN, _SAMPLE), default=default, required=True, key=key) == _OWN:
-        return district
+    with st.container(horizontal=True, vertical_alignment="center"):
+        sites = (_OWN, _SAMPLE)
+        site = st.segmented_control(
+            "Network", sites, default=default, required=True, key=key, label_visibility="collapsed"
+        )
+        if site == _OWN:
+            return district
+        st.caption("A textbook network, with sensors far finer than field instruments.")
     return poulakis_district(default_root())
 
 
