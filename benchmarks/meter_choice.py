@@ -1,4 +1,4 @@
-"""Five chosen meters against five random ones on the Poulakis grid, by the fit method on fully solved, noisy surveys."""
+"""Five chosen meters against five random ones on the Poulakis grid, by the fit method on noisy surveys."""
 
 import argparse
 
