@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from leakcore.arrays import BoolArray, IntArray
-from leakcore.readings.labels import Labels
+from leakcore.readings.labels import QUANTITIES, Labels
 from leakcore.readings.notes import Notes
 from leakcore.readings.sheet import Sheet
 from leakcore.readings.time_columns import HEAD_ROWS, TimeAxis
@@ -29,8 +29,7 @@ class Heading:
 
 def find_blocks(sheet: Sheet, axis: TimeAxis, labels: Labels, notes: Notes) -> dict[Heading, IntArray]:
     """The rows of readings under each distinct heading. Exports that were joined end to end have several."""
-    is_number = sheet.words.is_number[sheet.cells]
-    is_number[:, axis.columns] = False
+    is_number = axis.numbers(sheet)
     solid = np.flatnonzero(axis.present & is_number.any(axis=1))
     if not len(solid):
         return {}
@@ -85,7 +84,7 @@ class _HeadingReader:
             else:
                 titles.append(row)
         details = [detail for row in titles for detail in _details(row)]
-        units = [self.labels[text].unit for key, value in details for text in (value, key)]
+        units = [self._stated_unit(f"{key} {value}".strip()) for key, value in details]
         return Heading(tuple(header), self._site(details), tuple(dict.fromkeys(filter(None, units))))
 
     def without_values(self, rows: list[Row], is_number: BoolArray) -> list[Row]:
@@ -142,6 +141,12 @@ class _HeadingReader:
 
     def _names_columns(self, header: Sequence[Row]) -> bool:
         return any(not any(map(self._is_unit, row)) for row in header)
+
+    def _stated_unit(self, title: str) -> str | None:
+        """That of "Pressures (bar)" or "Units: bar", but not of "Range: 0-20 bar" or "Elevation (ft): 120"."""
+        label = self.labels[title]
+        about_values = label.roles & {"unit", "value", *QUANTITIES} or re.search(r"(^|\b[ie]n)$", label.name)
+        return label.unit if about_values and not re.search(r"\d$", label.name) else None
 
     def _site(self, details: Sequence[tuple[str, str]]) -> str:
         keyed = [value for key, value in details if "name" in self.labels[key].roles and value]

@@ -20,7 +20,7 @@ def plain(text: str) -> str:
 
 def tokens(text: str) -> list[str]:
     """The words and numbers in a text, in lower case and without accents."""
-    letters = unicodedata.normalize("NFD", plain(text).casefold())
+    letters = unicodedata.normalize("NFD", plain(text).casefold().replace("°", "deg"))
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters)))
 
 

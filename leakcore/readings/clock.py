@@ -39,7 +39,9 @@ def local_times(series: Sequence[Cells], context: Context, notes: Notes) -> dict
             if not readings_of(stamps.dates[index]):
                 place = one.sheet.place(one.rows[np.argmax(stamps.date == index)])
                 raise InputError(f"{stamps.dates[index]!r} in {place} is not a date. Correct it.")
-    days = settle_dates({stamps.dates[index]: None for stamps in owners for index in used[stamps]}, context, notes)
+    texts = {stamps.dates[index]: None for stamps in owners for index in used[stamps]}
+    stated = context.answers.date_order or next((stamps.order for stamps in owners if stamps.order), None)
+    days = settle_dates(texts, stated, context.remembered.date_order, notes)
     times = {}
     for stamps in owners:
         if len(used[stamps]):

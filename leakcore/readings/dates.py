@@ -9,7 +9,7 @@ from itertools import pairwise
 import jdatetime
 
 from leakcore.errors import InputError
-from leakcore.readings.answers import DATE_ORDERS, Context, Question
+from leakcore.readings.answers import DATE_ORDERS, Question
 from leakcore.readings.cells import tokens
 from leakcore.readings.notes import Notes
 
@@ -63,8 +63,8 @@ def readings_of(text: str) -> dict[str, date] | None:
     return _in_any_order(_date(year, str(month), day))
 
 
-def settle_dates(texts: Collection[str], context: Context, notes: Notes) -> dict[str, date]:
-    """The date of each text, all read in one order."""
+def settle_dates(texts: Collection[str], stated: str | None, remembered: str | None, notes: Notes) -> dict[str, date]:
+    """The date of each text, all read in one order: the stated one, if it fits."""
     readings = {text: readings_of(text) or {} for text in texts}
     orders = [order for order in DATE_ORDERS if all(order in reading for reading in readings.values())]
     if not orders:
@@ -73,7 +73,7 @@ def settle_dates(texts: Collection[str], context: Context, notes: Notes) -> dict
     days = {order: tuple(reading[order] for reading in readings.values()) for order in orders}
     order = orders[0]
     if len(set(days.values())) > 1:
-        order = _choose_order(days, context)
+        order = stated if stated in days else _likeliest_order(days, remembered)
     if any(len(reading) < len(DATE_ORDERS) or len(set(reading.values())) > 1 for reading in readings.values()):
         notes.say(f"Dates are read {order}: {next(iter(texts))} is {spelled(days[order][0])}")
     return dict(zip(readings, days[order], strict=True))
@@ -84,9 +84,7 @@ def spelled(day: date) -> str:
     return f"{day.day} {_MONTH_NAMES[day.month - 1].split()[0].title()} {day.year}"
 
 
-def _choose_order(days: dict[str, tuple[date, ...]], context: Context) -> str:
-    if context.answers.date_order in days:
-        return str(context.answers.date_order)
+def _likeliest_order(days: dict[str, tuple[date, ...]], remembered: str | None) -> str:
     steps = {order: [(b - a).days for a, b in pairwise(sorted(set(dates)))] for order, dates in days.items()}
     this_year = date.today().year
     likely_years = range(this_year - _OLDEST_LIKELY_YEARS, this_year + 2)
@@ -94,7 +92,7 @@ def _choose_order(days: dict[str, tuple[date, ...]], context: Context) -> str:
     for is_likely in (
         lambda order: set(steps[order]) == {1},
         lambda order: 1 in steps[order],
-        lambda order: order == context.remembered.date_order,
+        lambda order: order == remembered,
         lambda order: max(days[order]).year in likely_years,
     ):
         orders = list(filter(is_likely, orders)) or orders

@@ -40,9 +40,9 @@ def read_delimited(data: bytes, path: tuple[str, ...], known_names: Iterable[str
         sheet = make_sheet(path, _split(text, separator), separator)
     except csv.Error as error:
         raise InputError("a cell does not end. Look for a quotation mark that is never closed.") from error
-    swallowed_rows = matches(
-        sheet.words.plain, rf"[\r\n].*(\d[{separator}]|[{separator}]\d|[{separator}].*[{separator}])"
-    )
+    # A quotation mark that is not closed draws the following rows into its cell.
+    next_row = rf'[\r\n].*[{separator}] ?"?[+-]?\d|[\r\n](.*[{separator}]){{{min(sheet.cells.shape[1] - 1, 9) or 1}}}'
+    swallowed_rows = matches(sheet.words.plain, next_row)
     if swallowed_rows.any():
         row = int(swallowed_rows[sheet.cells].any(axis=1).argmax())
         raise InputError(f"{sheet.place(row)} opens a quotation mark and does not close it. Remove the mark.")

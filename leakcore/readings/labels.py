@@ -22,7 +22,7 @@ _VOCABULARY = {
     "pressure": "pressure pressures press pres druck pression presion pressao pressione druk فشار 压力 давление",
     "flow": "flow flows flowrate outflow inflow discharge durchfluss debit caudal vazao portata دبی 流量 расход",
     "level": "level levels depth niveau nivel livello pegel تراز",
-    "other": "temperature temp battery batt voltage volt signal rssi chlorine turbidity index row serial",
+    "other": "temperature temp battery batt voltage volt signal rssi chlorine turbidity degc degf ntu dbm index row serial",
     "quality": "quality qual status flag flags qc valid validity qualitat qualite calidad کیفیت",
     "unit": "unit units uom einheit unite unidad unita واحد",
     "parameter": "parameter variable quantity measurement measurand channel type",

@@ -94,6 +94,12 @@ class Layout:
 
     def _of_one(self, owner: Label, part: IntArray | slice, columns: list[Column]) -> Iterator[Cells]:
         """The cells of one sensor, in this part of the block's rows and the best of these columns."""
+        # Sensors may be named for a site and what is measured there, as "Mill Lane flow" is.
+        channels = [] if owner.sensor else [(self.labels[f"{owner.name} {c.label.name}"], c) for c in columns]
+        if channels := [(label, column) for label, column in channels if label.sensor]:
+            for label, column in channels:
+                yield from self._of_one(replace(label, unit=owner.unit), part, [column])
+            return
         sensor = owner.sensor if owner.sensor and owner.suits(owner.sensor) else None
         if owner.roles & {"extreme", "quality"}:
             sensor = None

@@ -48,7 +48,8 @@ def _timed_tables(sheet: Sheet, word_stamps: Stamps, timing: Timing, labels: Lab
 
 def _times_found(tables: Tables) -> tuple[int, int]:
     """Dates count first, since a table with a row for each day has its times of day along the top."""
-    counts = [(int(axis.stamps.has_date.sum()), int(axis.present.sum())) for _, axis in tables]
+    rows = [(axis.stamps.has_date, axis.present & axis.numbers(sheet).any(axis=1)) for sheet, axis in tables]
+    counts = [(int((dated & with_values).sum()), int(with_values.sum())) for dated, with_values in rows]
     return max(counts, default=(0, 0))
 
 

@@ -4,6 +4,7 @@ Each distinct text is kept once, as a word, and the cells hold indexes of words.
 however often it occurs, and a question about the whole table is one array lookup.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -25,9 +26,10 @@ class Words:
     """The distinct texts of a sheet. Word 0 is the empty one."""
 
     def __init__(self, texts: pa.Array) -> None:
-        self.texts = texts
+        # Exports write ="007" to keep a spreadsheet from changing a text.
+        self.texts = texts = pc.replace_substring_regex(texts, r'^="(.+)"$', r"\1")
         foreign = pc.invert(pc.string_is_ascii(texts))
-        in_ascii = pa.array([plain(text) for text in texts.filter(foreign).to_pylist()], texts.type)
+        in_ascii = pa.array([_in_western_form(text) for text in texts.filter(foreign).to_pylist()], texts.type)
         self.plain = pc.replace_with_mask(texts, foreign, in_ascii)
         self.with_point = _numbers(self.plain, ".", ",")
         """Each word's value if the decimal mark is a point; NaN if it then is no number."""
@@ -81,6 +83,14 @@ def make_sheet(path: tuple[str, ...], rows: Iterable[Sequence[str]], separator: 
 
 def matches(texts: pa.Array, pattern: str) -> BoolArray:
     return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def _in_western_form(text: str) -> str:
+    """With Persian digits, a slash between two numbers is a decimal mark, and a two-digit year is Solar Hijri."""
+    if not re.match("-?[۰-۹]", text):
+        return plain(text)
+    number = re.sub(r"^(-?\d+)/(\d+)$", r"\1.\2", plain(text))
+    return re.sub(r"^(?=([09])\d/\d\d?/\d\d?\b)", lambda year: "14" if year[1] == "0" else "13", number)
 
 
 def _numbers(texts: pa.Array, decimal: str, grouping: str) -> FloatArray:

@@ -52,6 +52,8 @@ class Stamps:
     """Since that date's midnight, or NaN."""
     offset_s: FloatArray
     """From UTC, or NaN."""
+    order: str | None = None
+    """Of day, month and year, if the file states it."""
     elapsed: bool = False
     """Whether `clock_s` counts from the start of a test."""
 

@@ -21,6 +21,7 @@ _ELAPSED = re.compile(
     r"(?:t|(?:elapsed|rel\w*)?[ _]?time|elapsed|zeit|temps|tiempo|زمان)?[ _/,(\[]*"
     r"(?:(?P<ms>ms|msec|milliseconds?)|(?P<min>min|minutes?)|s|secs?|seconds?)?[)\]]?"
 )
+_STATED_ORDER = re.compile(r"\b(?:(?P<year>y+\Wmm\Wdd)|(?P<day>(?:dd|tt|jj)\Wmm)|(?P<month>mm\Wdd))\b")
 _STATED_ZONE = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z])( ?[+-]\d\d?(:?\d\d)?)?")
 
 
@@ -31,6 +32,12 @@ class TimeAxis:
     stamps: Stamps
     present: BoolArray
     """The rows that have a time."""
+
+    def numbers(self, sheet: Sheet) -> BoolArray:
+        """The sheet's cells that hold a number which is not a time."""
+        is_number = sheet.words.is_number[sheet.cells]
+        is_number[:, self.columns] = False
+        return is_number
 
 
 class TimeColumns:
@@ -67,12 +74,12 @@ class TimeColumns:
             return None if clocks is None else TimeAxis(columns, clocks, clocks.has_clock)
         # A workbook gives a plain date the time 00:00.
         if clocks is None or np.nansum(stamps.clock_s % 86_400):
-            return TimeAxis(columns, self._in_stated_zone(stamps, date_columns), stamps.has_date)
+            return TimeAxis(columns, self._as_stated(stamps, date_columns), stamps.has_date)
         # The date may be written only on each day's first row.
         written = np.where(self._sheet.cells[:, columns[0]] > 0, np.arange(len(stamps.date)), 0)
         stamps = stamps[np.maximum.accumulate(written)]
         stamps = replace(stamps, clock_s=np.nan_to_num(stamps.clock_s) + clocks.clock_s, offset_s=clocks.offset_s)
-        stamps = self._in_stated_zone(stamps, date_columns + clock_columns)
+        stamps = self._as_stated(stamps, date_columns + clock_columns)
         return TimeAxis(columns, stamps, stamps.has_date & stamps.has_clock)
 
     def elapsed_axis(self) -> TimeAxis | None:
@@ -117,9 +124,11 @@ class TimeColumns:
                     return [column], undated(numeric_clock_s(texts, values)[index])
         return [], None
 
-    def _in_stated_zone(self, stamps: Stamps, columns: list[int]) -> Stamps:
-        """With the offset that a heading such as "Time (UTC)" or a title such as "Time zone: UTC+1" gives."""
+    def _as_stated(self, stamps: Stamps, columns: list[int]) -> Stamps:
+        """With what is said above the times, as in "Time (UTC)", "Time zone: UTC+1" or "dd/mm/yyyy"."""
         titles = [" ".join(self._sheet.row(row)).lower() for row in range(min(stamps.has_date.argmax(), HEAD_ROWS))]
+        if order := _STATED_ORDER.search(" ".join(titles)):
+            stamps = replace(stamps, order=f"{order.lastgroup}-first")
         statements = [*map(self._heading, columns), *(t for t in titles if re.search(r"time ?zone|times (are|in)", t))]
         if zone := _STATED_ZONE.search(" ".join(statements)):
             return replace(stamps, offset_s=np.nan_to_num(stamps.offset_s, nan=stated_offset_s(zone[0])))
@@ -142,8 +151,6 @@ class TimeColumns:
         starts = np.flatnonzero(is_value & np.append(is_value[1:], True))
         above = slice(starts[0] if len(starts) else None)
         texts = [plain(text).lower() for text in self._sheet.words[cells[above][~is_value[above]][-_HEADER_ROWS:]]]
-        if len(texts) > 1 and re.fullmatch(r"\W*(m?s|sec|min|utc)\W*", texts[-1]):
-            texts[-2:] = [" ".join(texts[-2:])]
         if texts and self._labels[texts[-1]].sensor:
             return texts[-1]
         timely = [text for text in texts if _ELAPSED.fullmatch(text) or self._labels[text].is_time]

@@ -18,7 +18,10 @@ from leakcore.readings.numbers import read_numbers
 from leakcore.readings.orientation import Timing, ways_to_read
 from leakcore.readings.scale import find_units
 from leakcore.readings.sheet import Sheet
-from leakcore.units import UNIT_SIZES
+from leakcore.units import HEAD_UNITS_M, UNIT_SIZES
+
+# Beyond any vacuum and any pipe, with room for a logger's offset.
+_POSSIBLE_HEAD_M = -50, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +43,13 @@ def read_traces(data: bytes, name: str, context: Context, notes: Notes, timing: 
     series = _of_known_sensors(found, context, notes)
     by_sheet = groupby(series, lambda one: one.sheet.words)
     values = [numbers for _, part in by_sheet for numbers in read_numbers(list(part), context, notes)]
+    times = local_times(series, context, notes)
+    for one, numbers, unit in zip(series, values, find_units(series, values, context, notes), strict=True):
+        numbers *= UNIT_SIZES[unit]
+        if unit in HEAD_UNITS_M:
+            _blank_impossible_heads(one, numbers, notes)
     if all(np.isnan(numbers).all() for numbers in values):
         raise InputError(" ".join(["it holds no readings of the district's sensors.", *notes.warnings]))
-    times = local_times(series, context, notes)
-    for numbers, unit in zip(values, find_units(series, values, context, notes), strict=True):
-        numbers *= UNIT_SIZES[unit]
     return [
         Trace(one.sensor.name, times[one.stamps], numbers)
         for one, numbers in zip(series, values, strict=True)
@@ -74,11 +79,18 @@ def _series_in(sheet: Sheet, timing: Timing, labels: Labels, context: Context, n
     return best
 
 
+def _blank_impossible_heads(series: Cells, head_m: FloatArray, notes: Notes) -> None:
+    if (impossible := (head_m < _POSSIBLE_HEAD_M[0]) | (head_m > _POSSIBLE_HEAD_M[1])).any():
+        first = f"{series.name} in {series.sheet.place(series.rows[impossible.argmax()])}"
+        notes.warn("Pressures that no pipe could have are left out; check their unit. The first of each", first)
+        head_m[impossible] = np.nan
+
+
 def _of_known_sensors(found: list[Cells], context: Context, notes: Notes) -> list[Cells]:
     if not found:
         raise InputError(
             "it holds no readings. It needs a column of dates and times, such as 2024-03-12 01:00, and beside it "
-            "numbers, under each sensor's name or with a column of names."
+            "plain numbers without units, under each sensor's name or with a column of names."
         )
     unknown = list(dict.fromkeys(one.name or "(no name)" for one in found if not one.sensor))
     known = [one for one in found if one.sensor]

@@ -22,6 +22,8 @@ LAYOUTS = {
     "case and spaces": f"TIME , a1 , b 2\n{BODY}",
     "words around the names": f"time,A1 pressure,Pressure_B2_avg\n{BODY}",
     "titles": f"Night report\nExported,2024-03-15 08:00\nLoggers,2\n\ntime,A1,B2\n{BODY}",
+    "the period in the title": f"From,{T0},To,{T1},On,{T1}\ntime,A1,B2\n{BODY}",
+    "a remark of two lines": f'time,A1,B2,note\n{T0},48.5,31,"dry,\ncold, still"\n{T1},48.25,30.75,\n',
     "a date as the title": f"2024-03-15\ntime,A1,B2\n{BODY}",
     "a title with a date and a number": f"2024-03-15,2\ntime,A1,B2\n{BODY}",
     "group row": f",Pressures,\ntime,A1,B2\n{BODY}",

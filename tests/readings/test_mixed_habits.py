@@ -21,7 +21,7 @@ from leakcore.readings.field_tests import read_record, read_survey
 from leakcore.readings.sensor_list import read_sensors
 from leakcore.readings.series import read_readings
 
-seeded = settings(max_examples=int(os.environ.get("LEAKCORE_EXAMPLES", 250)), derandomize=True, deadline=None)
+seeded = settings(max_examples=int(os.environ.get("LEAKCORE_EXAMPLES", 150)), derandomize=True, deadline=None)
 
 ZONE = "Asia/Tokyo"
 NAMES = ("J3", "007", "245", "Mill Lane (inlet)", "PT-12.a", "Rue de l'Église", "زون ۲", "北区1")

@@ -23,7 +23,14 @@ def times_of(readings):
         *("01:30 14/03/2024", "14.03.2024 01.30", "2024-03-14 01:30 CET", "2024-03-14_01-30-00"),
         *("202403140130", "20240314013000", "20240314 0130", "20240314T013000", "140320240130", "2403140130"),
         *("45365.0625", "45365,0625", "1710379800", "1710379800000", "1710379800.0"),
-        *("۱۴۰۲/۱۲/۲۴ ۰۱:۳۰", "1402-12-24 01:30", "۲۴ اسفند ۱۴۰۲ ۰۱:۳۰", "140212240130", "٢٠٢٤-٠٣-١٤ ٠١:٣٠"),
+        *(
+            "۱۴۰۲/۱۲/۲۴ ۰۱:۳۰",
+            "1402-12-24 01:30",
+            "۰۲/۱۲/۲۴ ۰۱:۳۰",
+            "۲۴ اسفند ۱۴۰۲ ۰۱:۳۰",
+            "140212240130",
+            "٢٠٢٤-٠٣-١٤ ٠١:٣٠",
+        ),
     ],
 )
 def test_every_spelling_of_a_time_is_the_same_time(read, written):
@@ -61,6 +68,10 @@ def test_the_order_that_gives_consecutive_days_is_meant(read, dates):
 def test_days_are_consecutive_across_the_files_of_an_archive(read, zipped):
     readings = read(zipped({"a.csv": table("04/03/2024 01:00"), "b.csv": table("05/03/2024 01:00")}))
     assert times_of(readings) == ["2024-03-04 01:00", "2024-03-05 01:00"]
+
+
+def test_an_order_that_the_heading_states_needs_no_question(read):
+    assert times_of(read(table("04/03/2024 01:00", heading="Time (MM/DD/YYYY)"))) == ["2024-04-03 01:00"]
 
 
 def test_a_date_that_could_be_two_is_asked_about_once(read):

@@ -20,7 +20,9 @@ def loggers(a1, b2, seven):
     return f"time,A1,B2,007\n{T0},{a1},{b2},{seven}\n"
 
 
-@pytest.mark.parametrize("cell", ["48.71", "48,71", "48,710", "48.710", "+4.871E1", "۴۸٫۷۱", "４８.７１", " 48.71\xa0"])
+@pytest.mark.parametrize(
+    "cell", ["48.71", "48,71", "48,710", "48.710", "+4.871E1", "۴۸٫۷۱", "۴۸/۷۱", '="48.71"', "４８.７１", " 48.71\xa0"]
+)
 @pytest.mark.parametrize("separator", ";\t")
 def test_every_spelling_of_a_number_is_the_same_number(read, cell, separator):
     assert values(read(column(cell, separator=separator))) == [48.71]
@@ -94,6 +96,17 @@ def test_a_flag_belongs_to_its_own_logger(read, header):
 )
 def test_units_are_converted_wherever_they_are_written(read, text):
     assert values(read(text)) == [50, 10]
+
+
+@pytest.mark.parametrize("title", ["Elevation: 120 ft", "Range,0-20 bar", "Elevation (ft),120", "Pressure limit 9 bar"])
+def test_a_unit_in_a_title_about_something_else_is_ignored(read, title):
+    assert values(read(f"{title}\ntime,A1\n{T0},50")) == [50]
+
+
+def test_an_impossible_pressure_is_left_out_with_a_warning(read):
+    readings = read(column(48.5, -999.25))
+    assert values(readings) == [48.5]
+    assert "A1 in row 3" in readings.warnings[0]
 
 
 def test_units_still_hold_under_a_repeated_header(read):
