@@ -1,4 +1,4 @@
-"""Leaks from a one-off measurement. Each row is held against the calibrated model at its own time of day."""
+"""Leaks from a one-off measurement. Each row is held against the calibrated model as it ran at that moment."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from leakcore.arrays import BoolArray, FloatArray
+from leakcore.district.database import digest
 from leakcore.district.folder import District
 from leakcore.district.imports import remembered_answers
 from leakcore.district.trained_methods import Trained, survey_baseline, survey_sensors, trained_method
@@ -19,9 +20,11 @@ from leakcore.progress import Progress, silent, stage
 from leakcore.readings.answers import Answers, Context
 from leakcore.readings.field_tests import Survey, read_survey
 from leakcore.simulation.baseline import Baseline
+from leakcore.simulation.driving import driven
 from leakcore.simulation.schedule import DEAD_OF_NIGHT, schedule_of
+from leakcore.simulation.state import State
 
-# A model holds at another time of day while the leak signatures have turned by less than this angle, in radians.
+# A model holds in another state while the leak signatures have turned by less than this angle, in radians.
 _ALIKE_WITHIN = 0.05
 # Few enough that progress moves while fitting a city.
 _ROWS_AT_ONCE = 10
@@ -88,10 +91,9 @@ def run_survey(
     trained = trained_method(district, method, training, stage(progress, 0, share), seed)
 
     findings: dict[int, Finding] = {}
-    for clock in sorted(set(clocks)):
-        baseline = training if clock == trained_at else survey_baseline(district, sensors, clock)
-        doubt = _other_time(trained_at) if chosen.learns and not _alike(baseline, training) else ""
-        rows = [row for row, other in enumerate(clocks) if other == clock]
+    for state, rows in _rows_by_state(district, survey, clocks):
+        baseline = replace(training, state=state)
+        doubt = _other_state(trained_at) if chosen.learns and not _alike(baseline, training) else ""
         for first in range(0, len(rows), _ROWS_AT_ONCE):
             stage(progress, share, 1)(len(findings) / len(clocks), "Locating leaks")
             part = rows[first : first + _ROWS_AT_ONCE]
@@ -106,8 +108,7 @@ def run_survey(
 
 def _readings(survey: Survey, method: Method, sensors: Sequence[Sensor]) -> FloatArray:
     """Rows by sensors. A survey that the method could make nothing of is refused before any training."""
-    readings = survey.values.reindex(columns=[sensor.name for sensor in sensors]).to_numpy(float)
-    readings = np.where(np.isfinite(readings), readings, np.nan)
+    readings = _columns(survey, sensors)
     absent = [sensor.name for sensor, column in zip(sensors, readings.T, strict=True) if np.isnan(column).all()]
     if len(absent) == len(sensors):
         raise InputError(f"The survey has no reading from any sensor that {method.title} reads: {_listed(absent)}.")
@@ -117,6 +118,22 @@ def _readings(survey: Survey, method: Method, sensors: Sequence[Sensor]) -> Floa
             "Add what is missing, or use the fit method, which works from the rest."
         )
     return readings
+
+
+def _columns(survey: Survey, sensors: Sequence[Sensor]) -> FloatArray:
+    readings = survey.values.reindex(columns=[sensor.name for sensor in sensors]).to_numpy(float)
+    return np.where(np.isfinite(readings), readings, np.nan)
+
+
+def _rows_by_state(district: District, survey: Survey, clocks: Sequence[time]) -> list[tuple[State, list[int]]]:
+    """Each leak-free state that the survey met: a time of day, with the levels, outflows and pump runs measured."""
+    baselines = {clock: survey_baseline(district, clock=clock) for clock in set(clocks)}
+    groups: dict[str, tuple[State, list[int]]] = {}
+    for row, readings in enumerate(_columns(survey, survey_sensors(district))):
+        baseline = baselines[clocks[row]]
+        state = driven(baseline.state, baseline.network, baseline.instruments, readings)
+        groups.setdefault(digest(state), (state, []))[1].append(row)
+    return list(groups.values())
 
 
 def _locate(
@@ -153,10 +170,10 @@ def _alike(baseline: Baseline, other: Baseline) -> bool:
     return bool(first @ second >= np.cos(_ALIKE_WITHIN) * np.linalg.norm(first) * np.linalg.norm(second))
 
 
-def _other_time(trained_at: time) -> str:
+def _other_state(trained_at: time) -> str:
     return (
-        f"The model was trained for {trained_at:%H:%M}, when the network runs differently. "
-        "Give these rows a survey of their own, or use the fit method."
+        f"The model was trained for {trained_at:%H:%M}, and the network ran differently in these rows. "
+        "Use the fit method, or give rows from another time of day a survey of their own."
     )
 
 

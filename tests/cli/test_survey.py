@@ -8,11 +8,17 @@ import pandas as pd
 import pytest
 
 from leakcore.district.flow_meters import meter_pipes
+from leakcore.district.folder import create_district
 from leakcore.district.loggers import set_sensors
 from leakcore.district.setup import change_settings
 from leakcore.district.trained_methods import kept_method, survey_baseline
 from leakcore.methods import hybrid_ann
 from leakcore.methods.hybrid_ann.training import Structure
+from leakcore.methods.neural import backend
+from leakcore.network.inp import parse_network
+from leakcore.network.sensors import Sensor
+from leakcore.simulation.baseline import Baseline
+from leakcore.simulation.schedule import model_state
 
 NIGHT, MORNING = datetime(2024, 5, 1, 3), datetime(2024, 5, 1, 8)
 
@@ -42,6 +48,29 @@ def test_each_row_is_held_against_its_own_time_of_day(leakcore, district, write_
     assert (quiet["time"], quiet["leaks"], quiet["warning"]) == ("2024-05-01T08:00:00", [], None)
     assert [leak["node"] for leak in two["leaks"]] == ["J66", "J27"]
     assert one["leaks"] == [{"node": "J44", "flow_lps": pytest.approx(1.5, abs=0.01)}]
+
+
+def pumped_street(level_m=3, factory_lps=2, pump="Open", at_b_lps=1):
+    return parse_network(
+        f"[JUNCTIONS]\nA 10 1\nB 10 {at_b_lps}\nC 10 {factory_lps}\n[RESERVOIRS]\nWELL 10\n"
+        f"[TANKS]\nTOWER 40 {level_m} 0 6 20 0\n[PUMPS]\nPUMP WELL A HEAD LIFT\n[CURVES]\nLIFT 10 40\n"
+        "[PIPES]\nAB A B 500 150 110\nBC B C 500 150 110\nRISER C TOWER 500 150 110\n"
+        f"[STATUS]\nPUMP {pump}\n[OPTIONS]\nUnits LPS\n[END]\n"
+    )
+
+
+@pytest.mark.parametrize("unlike_the_model", [{"level_m": 1}, {"factory_lps": 6}, {"pump": "Closed"}])
+def test_a_measured_tank_level_outflow_or_pump_stop_is_not_taken_for_a_leak(leakcore, tmp_path, unlike_the_model):
+    sensors = [Sensor(node, "pressure", node, accuracy=0.002) for node in "ABC"]
+    sensors += [Sensor("Tower", "level", "TOWER"), Sensor("Factory", "outflow", "C"), Sensor("Pump", "flow", "PUMP")]
+    district = create_district(tmp_path / "street", pumped_street(), sensors)
+    streets = pumped_street(**unlike_the_model), pumped_street(**unlike_the_model, at_b_lps=3)
+    readings = [Baseline(street, sensors, model_state(street)).readings for street in streets]
+    table = pd.DataFrame(readings, [NIGHT, NIGHT.replace(day=2)], [sensor.name for sensor in sensors])
+    table.to_csv(tmp_path / "survey.csv", index_label="time")
+    quiet, leaking = leakcore("survey", district.folder, tmp_path / "survey.csv", "--json").json["rows"]
+    assert (quiet["leaks"], quiet["warning"]) == ([], None)
+    assert leaking["leaks"] == [{"node": "B", "flow_lps": pytest.approx(2, abs=0.02)}]
 
 
 def test_a_person_reads_the_answer_in_the_districts_units(leakcore, district, write_survey):
@@ -85,6 +114,14 @@ def test_the_hybrid_is_trained_once_and_then_answers_without_tensorflow(leakcore
     assert again.stdout == first.out
     meter_pipes(district, ["FEED", "E14", "N41"], 0.01)
     assert kept_method(district, "hybrid-ann") is None
+
+
+@pytest.mark.parametrize("method", ["hybrid-ann", "anfis"])
+def test_without_tensorflow_training_says_how_to_add_it(leakcore, district, write_survey, monkeypatch, method):
+    monkeypatch.setattr(backend, "find_spec", lambda name: None)
+    outcome = leakcore("survey", district.folder, write_survey((NIGHT, {"J66": 2.0})), "--method", method)
+    assert outcome.status == 2
+    assert "pip install tensorflow" in outcome.err
 
 
 def test_an_unknown_method_lists_the_known_ones(leakcore, district):
