@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from scipy.special import chdtri
 
-from leakcore.arrays import FloatArray
+from leakcore.arrays import BoolArray, FloatArray
 from leakcore.simulation.baseline import Baseline
 
 # One leak-free survey in a thousand is taken for a leak.
@@ -49,3 +50,8 @@ class Locator(Protocol):
 def misfit_limit(degrees_of_freedom: int) -> float:
     """The largest sum of squared residuals, each in units of its sensor's error, that those errors can account for."""
     return float(chdtri(max(degrees_of_freedom, 1), _CHANCE_BEYOND_LIMIT))
+
+
+def beyond_errors(changes: FloatArray, errors: FloatArray) -> BoolArray:
+    """Whether a row of changes, or each of several, is more than the sensors' errors can account for."""
+    return np.sum((changes / errors) ** 2, axis=-1) > misfit_limit(len(errors))

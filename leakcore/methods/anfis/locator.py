@@ -9,7 +9,7 @@ from leakcore.methods.anfis.examples import Suspects, as_emitters
 from leakcore.methods.anfis.inputs import Reduction
 from leakcore.methods.anfis.settings import AnfisSettings
 from leakcore.methods.anfis.sugeno import Sugeno
-from leakcore.methods.interface import Finding, Leak, misfit_limit
+from leakcore.methods.interface import Finding, Leak, beyond_errors
 from leakcore.methods.neural.envelope import OUTSIDE_TRAINING, Envelope
 from leakcore.simulation.baseline import Baseline
 from leakcore.simulation.scenarios import Scenarios, simulate
@@ -57,7 +57,7 @@ class AnfisLocator:
         changes = np.where(complete[:, None], changes, 0.0)
         outside = self.envelope.outside(changes)
         sizes_lps = self.sizes_lps(changes)
-        leaking = ~outside & _beyond_errors(changes, baseline.errors)
+        leaking = ~outside & beyond_errors(changes, baseline.errors)
         named = self._named(sizes_lps * leaking[:, None])
         outcomes = simulate(baseline, as_emitters(baseline, named, self.settings.exponent))
         warnings = np.select(
@@ -92,8 +92,4 @@ class AnfisLocator:
         left, whole = (
             np.linalg.norm(self.reduction.whitening.apply(rows), axis=1) for rows in (changes - simulated, changes)
         )
-        return (left > _UNEXPLAINED_SHARE * whole) & _beyond_errors(changes - simulated, errors)
-
-
-def _beyond_errors(changes: FloatArray, errors: FloatArray) -> BoolArray:
-    return np.sum((changes / errors) ** 2, axis=1) > misfit_limit(len(errors))
+        return (left > _UNEXPLAINED_SHARE * whole) & beyond_errors(changes - simulated, errors)

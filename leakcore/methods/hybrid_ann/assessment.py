@@ -10,6 +10,7 @@ from leakcore.arrays import FloatArray
 from leakcore.methods.hybrid_ann import cases
 from leakcore.methods.hybrid_ann.locator import HybridAnn
 from leakcore.methods.hybrid_ann.training import STRUCTURES, train_hybrid
+from leakcore.methods.neural.backend import load_tensorflow
 from leakcore.progress import Progress, silent, stage
 from leakcore.simulation.baseline import Baseline
 from leakcore.simulation.scenarios import simulate
@@ -38,6 +39,8 @@ def compare_structures(
     seed: int = 0,
     progress: Progress = silent,
 ) -> list[tuple[HybridAnn, Assessment]]:
+    # Or the first structure would be charged for the import.
+    load_tensorflow()
     ends = np.cumsum([0, *(STRUCTURES[name].scenarios for name in names)])
     results = []
     for name, start, end in zip(names, ends[:-1] / ends[-1], ends[1:] / ends[-1], strict=True):

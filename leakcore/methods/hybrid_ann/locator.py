@@ -7,7 +7,7 @@ import numpy as np
 from leakcore.arrays import FloatArray
 from leakcore.methods.hybrid_ann.reading import Reader
 from leakcore.methods.hybrid_ann.secondary import Secondary
-from leakcore.methods.interface import Finding, Leak, misfit_limit
+from leakcore.methods.interface import Finding, Leak, beyond_errors
 from leakcore.methods.neural.envelope import OUTSIDE_TRAINING, Envelope
 from leakcore.methods.neural.perceptron import Perceptron
 from leakcore.simulation.baseline import Baseline
@@ -59,7 +59,7 @@ class HybridAnn:
         return findings
 
     def _finding(self, baseline: Baseline, change: FloatArray, excess_lps: FloatArray) -> Finding:
-        if np.sum((change / baseline.errors) ** 2) <= misfit_limit(len(change)):
+        if not beyond_errors(change, baseline.errors):
             return Finding(suspicion=excess_lps)
         verdict = self.reader.read(change, excess_lps)
         if verdict.unexplained > self.record.most_unexplained or excess_lps.max() <= 0:

@@ -33,7 +33,14 @@ def load_tensorflow() -> Any:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     # oneDNN announces itself on stderr whatever the log level, and may reorder sums.
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
-    import tensorflow as tf
+    try:
+        import tensorflow as tf
+    except ImportError as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"TensorFlow is installed but does not load ({cause}). Repair it with `pip install --force-reinstall "
+            "tensorflow`, or use the fit method, which does not need it."
+        ) from error
 
     tf.get_logger().setLevel("ERROR")
     tf.config.experimental.enable_op_determinism()

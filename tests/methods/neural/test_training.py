@@ -1,9 +1,11 @@
+import sys
+
 import numpy as np
 import pytest
 
 from leakcore import records
 from leakcore.errors import InputError
-from leakcore.methods.neural import backend
+from leakcore.methods.neural import backend, descent
 from leakcore.methods.neural.descent import Descent, rows_of, train_by_descent
 from leakcore.methods.neural.marquardt import damped_step, squared_error, train_by_marquardt
 from leakcore.methods.neural.perceptron import Perceptron, forward, random_perceptron
@@ -25,6 +27,25 @@ def test_descent_learns_a_curve_and_a_seed_repeats_it_exactly():
     assert squared_error(first, INPUTS, TARGETS) < 0.01 * TARGETS.var()
     assert np.array_equal(first.predict(INPUTS), again.predict(INPUTS))
     assert not np.array_equal(first.predict(INPUTS), other.predict(INPUTS))
+
+
+def test_descent_takes_the_steps_that_keras_adam_takes():
+    tf, start, plan = backend.load_tensorflow(), random_perceptron((2, 4, 2), 0), Descent(20, len(INPUTS), 0.03)
+    ours = train_by_descent(start, lambda rng, count: [np.tile(a, (plan.steps, 1)) for a in (INPUTS, TARGETS)], plan, 0)
+
+    keras = tf.keras
+    model = keras.Sequential([keras.Input((2,)), keras.layers.Dense(4, "tanh"), keras.layers.Dense(2)])
+    model.set_weights(start.parameters)
+    falling = keras.optimizers.schedules.PolynomialDecay(plan.learning_rate, plan.steps, end_learning_rate=0)
+    model.compile(keras.optimizers.Adam(falling, beta_2=descent._SQUARE_DECAY, epsilon=descent._LEAST_ROOT), "mse")
+    for _ in range(plan.steps):
+        model.train_on_batch(INPUTS, TARGETS)
+    assert ours.predict(INPUTS) == pytest.approx(np.asarray(model(INPUTS)), abs=1e-4)
+
+
+def test_a_step_whose_equations_cannot_be_solved_fails_without_raising():
+    stepped = damped_step(random_perceptron((2, 3, 2), 0), INPUTS, TARGETS)(-1e6)
+    assert np.isnan(squared_error(stepped, INPUTS, TARGETS))
 
 
 def test_the_structured_step_is_the_textbook_levenberg_marquardt_step():
@@ -55,3 +76,10 @@ def test_without_tensorflow_the_message_says_how_to_add_it(monkeypatch):
     monkeypatch.setattr(backend, "find_spec", lambda name: None)
     with pytest.raises(InputError, match="pip install tensorflow"):
         backend.require_tensorflow()
+
+
+def test_a_tensorflow_that_does_not_load_is_named_as_the_cause(monkeypatch):
+    monkeypatch.setattr(backend, "tensorflow_installed", lambda: True)
+    monkeypatch.setitem(sys.modules, "tensorflow", None)
+    with pytest.raises(InputError, match="installed but does not load"):
+        backend.load_tensorflow.__wrapped__()
