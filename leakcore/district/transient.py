@@ -98,9 +98,9 @@ def analyse(
 def zone_junctions(district: District, zone: int) -> tuple[str, ...]:
     if (classifier := zone_classifier(district)) is None:
         raise InputError(f"{district.name} has no zones yet. Train it first.")
-    if not 1 <= zone <= classifier.zone_count:
-        raise InputError(f"{district.name} has zones 1 to {classifier.zone_count}, and no zone {zone}.")
-    return _junction_names(district.network, np.flatnonzero(classifier.node_zone == zone).tolist())
+    if not 1 <= zone <= classifier.zoning.count:
+        raise InputError(f"{district.name} has zones 1 to {classifier.zoning.count}, and no zone {zone}.")
+    return _junction_names(district.network, np.flatnonzero(classifier.zoning.junction_zone == zone - 1).tolist())
 
 
 def event_junctions(district: District, event_id: int) -> tuple[str, ...]:
@@ -113,7 +113,7 @@ def event_junctions(district: District, event_id: int) -> tuple[str, ...]:
 def places_to_search(district: District) -> dict[str, tuple[str, ...]]:
     """The junctions of each open leak event and each zone, by its title."""
     classifier = zone_classifier(district)
-    zones = range(1, classifier.zone_count + 1) if classifier else ()
+    zones = range(1, classifier.zoning.count + 1) if classifier else ()
     events = list_events(district, open_only=True)
     return {f"Search area of leak {event.id}": event_junctions(district, event.id) for event in events} | {
         f"Zone {zone}": zone_junctions(district, zone) for zone in zones

@@ -41,7 +41,7 @@ def test_json_gives_the_leaks_the_speed_and_the_effort(leakcore, arguments):
 def test_a_person_gets_a_sentence_a_table_and_the_traces(leakcore, arguments, tmp_path):
     outcome = leakcore(*arguments, *QUICK, "--traces", tmp_path / "traces.csv")
     assert outcome.out.startswith("2 leaks lose")
-    assert "is at junction 7" in outcome.out and "wave speeds were adjusted by 0.0%" in outcome.out
+    assert "is at junction 7" in outcome.out and "no adjustment of the wave speeds" in outcome.out
     traces = pd.read_csv(tmp_path / "traces.csv")
     assert (traces["Gauge 5 fitted"] - traces["Gauge 5 measured"]).abs().max() < 0.1
 
@@ -63,7 +63,7 @@ def test_a_hydrant_need_not_be_one_of_the_districts_sensors(leakcore, record, tm
 
 
 def test_a_simulated_leak_is_found_within_its_zone(leakcore, trained_district):
-    zone = zone_classifier(trained_district).node_zone[trained_district.network.node_index["J55"]]
+    zone = zone_classifier(trained_district).zoning.junction_zone[trained_district.network.node_index["J55"]] + 1
     test = "--simulate", "J55=0.8", "--hydrant", "J45", "--zone", zone, "--time-step", 0.03
     result = leakcore("transient", trained_district.folder, *test, "--json").json
     assert areas_cm2(result) == pytest.approx({"J55": 0.8}, abs=0.1)

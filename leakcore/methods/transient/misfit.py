@@ -13,8 +13,8 @@ from leakcore.simulation.waves.solver import Wave, WaveSolver
 
 # Twice the error of a speed worked out from a pipe's wall and material.
 SPEED_LATITUDE = 0.1
-# Simulations between reports of progress, which is also where a run can be stopped.
-_BATCH = 32
+# A run reports, and can be stopped, between batches. These sizes keep the cores busy and a batch under a few seconds.
+_BATCH_RANGE, _BATCH_WORK = (8, 64), 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,8 @@ class Misfit:
         self.upper = np.append(
             np.full(len(junctions), settings.largest_area_cm2), [1 + SPEED_LATITUDE] * self.fits_speed
         )
+        work = len(solver.grid.point_position) * target.setup.time_s[-1] / solver.grid.report.time_step_s
+        self._batch = int(np.clip(_BATCH_WORK / work, *_BATCH_RANGE))
         self.simulations = 0
         self._history: list[tuple[int, float, float]] = []
         self._lowest_m, self._began_s = np.inf, perf_counter()
@@ -57,10 +59,10 @@ class Misfit:
     def residuals_m(self, guesses: FloatArray) -> FloatArray:
         """Simulated less measured heads, a row for each guess."""
         rows = []
-        for first in range(0, len(guesses), _BATCH):
+        for first in range(0, len(guesses), self._batch):
             share = min(self.simulations / self._expected_simulations, 0.99)
             self._progress(share, f"Simulating waves: {self.simulations:,} so far")
-            heads_m = self._solver.heads_m(*self._unpack(guesses[first : first + _BATCH]))
+            heads_m = self._solver.heads_m(*self._unpack(guesses[first : first + self._batch]))
             rows.append(self._counted(heads_m))
         return np.concatenate(rows)
 

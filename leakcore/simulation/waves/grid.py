@@ -37,6 +37,8 @@ class Points(NamedTuple):
     """a / gA, in metres per L/s."""
     column_scale: FloatArray
     """Times the flow, the square of the column in the link's resistance table."""
+    lag: FloatArray
+    """Per pipe: the share of a step that is left of its travel time after its whole reaches."""
     start: IntArray
     """The first point of each pipe."""
     end: IntArray
@@ -102,7 +104,7 @@ def lay_grid(
     travel_s = np.where(is_pipe, network.length_m / speeds_m_s, 0)
     step_s = fit_time_step_s(travel_s[is_pipe], longest_step_s)
     reaches = reach_counts(travel_s, step_s)
-    # Only travel times are rounded. Impedances keep the true speed, so the rounding reflects nothing.
+    # Impedances keep the true speed, so that fitting a pipe to the grid reflects nothing.
     impedance = speeds_m_s / (1000 * GRAVITY_M_S2 * np.where(is_pipe, area_m2(network), 1))
     resistances, top_lps, lift_m = resistance_tables(network, state, solution, constant_friction)
     column_scale = (TABLE_COLUMNS - 1) ** 2 / top_lps
@@ -112,7 +114,7 @@ def lay_grid(
     pipe_nodes[checked, 0] = lump_nodes[checked, 1] = len(network.node_ids) + np.arange(len(checked))
     lumped = np.union1d(np.flatnonzero(in_service & (reaches == 0)), checked)
     rigid_steps = np.where(reaches == 0, travel_s / step_s, 0)
-    points, position = _points(reaches, pipe_nodes, impedance, column_scale)
+    points, position = _points(reaches, travel_s / step_s - reaches, pipe_nodes, impedance, column_scale)
     node_count = len(network.node_ids) + len(checked)
     halves = np.repeat(rigid_steps / impedance / 2, 2)
     return Grid(
@@ -150,14 +152,15 @@ def indexes(values: ArrayLike) -> IntArray:
 
 
 def _points(
-    reaches: IntArray, pipe_nodes: IntArray, impedance: FloatArray, column_scale: FloatArray
+    reaches: IntArray, lag: FloatArray, pipe_nodes: IntArray, impedance: FloatArray, column_scale: FloatArray
 ) -> tuple[Points, FloatArray]:
     pipes = np.flatnonzero(reaches)
     counts = reaches[pipes] + 1
     link, starts = np.repeat(pipes, counts), np.cumsum(counts) - counts
     ends = map(indexes, (starts, starts + counts - 1, *pipe_nodes[pipes].T))
     position = (np.arange(len(link)) - np.repeat(starts, counts)) / reaches[link]
-    return Points(indexes(link), 1 / reaches[link], impedance[link], column_scale[link], *ends), position
+    per_point = indexes(link), 1 / reaches[link], impedance[link], column_scale[link]
+    return Points(*per_point, lag[pipes].clip(min=0), *ends), position
 
 
 def _in_service(network: Network, state: State, solution: Solution) -> tuple[BoolArray, BoolArray]:

@@ -64,6 +64,7 @@ def march(
     forward, backward, opposition = np.empty_like(head), np.empty_like(head), np.empty_like(head)
     supply, admittance = np.empty_like(node_head), np.empty_like(node_head)
     demand, lowest, node_lowest = steady_demand.copy(), head.copy(), node_head.copy()
+    at_starts, at_ends = np.empty((len(points.lag), 2)), np.empty((len(points.lag), 2))
     traces = np.empty((len(outflow_changes_lps), len(gauges)))
 
     for step in range(len(traces)):
@@ -75,6 +76,8 @@ def march(
                     flow, impedance, points.link, points.column_scale, points.reach_share, resistances, opposition
                 )
             _advance_points(head, flow, impedance, opposition, forward, backward, lowest)
+            _delay(points.start, 1, points.lag, backward, at_starts, step == 1)
+            _delay(points.end, -1, points.lag, forward, at_ends, step == 1)
             for index in range(len(outlets)):
                 demand[outlets[index]] = steady_demand[outlets[index]] + outflow_changes_lps[step, index]
 
@@ -145,6 +148,21 @@ def _advance_points(
     for left in range(len(head) - 2):
         new_flow = (forward[left] - backward[left + 2]) / (opposition[left] + opposition[left + 2])
         flow[left + 1], head[left + 1] = new_flow, forward[left] - opposition[left] * new_flow
+
+
+@_compiled
+def _delay(ends: IntArray, inward: int, lag: FloatArray, arriving: FloatArray, last: FloatArray, steady: bool) -> None:
+    """Hold what arrives at each pipe's end back by a share of a step. `last` keeps what came in and what went out.
+
+    This is a first-order all-pass filter. Unlike linear interpolation it damps nothing, and damping would be taken for
+    a leak. The price is some ringing behind a front that is only a step or two wide.
+    """
+    for pipe in range(len(ends)):
+        inner = np.uint32(ends[pipe] + inward)
+        came = arriving[inner]
+        if lag[pipe] > 0 and not steady:
+            arriving[inner] = last[pipe, 0] + (1 - lag[pipe]) / (1 + lag[pipe]) * (came - last[pipe, 1])
+        last[pipe, 0], last[pipe, 1] = came, arriving[inner]
 
 
 @_compiled

@@ -11,11 +11,11 @@ from leakcore.network.model import Network
 
 # From soft plastic with air in it to a rigid tunnel, with room to spare.
 SPEED_RANGE_M_S = (50.0, 2000.0)
-# A pipe shorter than this share of a reach moves as one rigid column; stretching it to a reach would delay every wave.
-_RIGID_BELOW_REACHES = 0.75
-# A mean adjustment this small is far less than any wave speed is known to, so a shorter step would buy nothing.
-_NEGLIGIBLE_ADJUSTMENT = 1e-3
-_STEPS_TRIED, _PIPES_DIVIDED = 100, 10
+# A step is never shortened by more than this to divide the pipes exactly, since the work goes with its square.
+_SHORTEST_STEP_SHARE = 2 / 3
+_DIVISIONS_TRIED = 100
+# In steps: what rounding may leave of an exact division.
+_EXACT_WITHIN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,13 +26,16 @@ class GridReport:
     reaches: int
     rigid_pipes: int
     mean_adjustment: float
-    """The share by which wave speeds were changed, weighted by travel time."""
+    """The share by which wave speeds on the grid were raised, weighted by travel time."""
     largest_adjustment: float
 
     def __str__(self) -> str:
+        grid = f"{self.reaches:,} reaches at steps of {self.time_step_s:.3g} s"
+        if self.largest_adjustment < _EXACT_WITHIN:
+            return f"{grid}, which fit with no adjustment of the wave speeds."
         return (
-            f"{self.reaches:,} reaches at steps of {self.time_step_s:.3g} s. To fit them, wave speeds were adjusted "
-            f"by {self.mean_adjustment:.1%} on average and {self.largest_adjustment:.1%} at most."
+            f"{grid}. To fit them, wave speeds were adjusted by {self.mean_adjustment:.1%} on average and "
+            f"{self.largest_adjustment:.1%} at most; a delay at the end of each pipe restores its travel time."
         )
 
 
@@ -52,21 +55,20 @@ def wave_speeds_m_s(network: Network, default_m_s: float, named_m_s: Mapping[str
 
 
 def reach_counts(travel_s: FloatArray, step_s: float) -> IntArray:
-    """Zero for what is too short to carry a wave."""
-    return np.where(travel_s < _RIGID_BELOW_REACHES * step_s, 0, np.rint(travel_s / step_s)).astype(int)
+    """Whole steps in each travel time. A pipe with none moves as one rigid column."""
+    return np.floor(travel_s / step_s + _EXACT_WITHIN).astype(int)
 
 
 def fit_time_step_s(travel_s: FloatArray, longest_s: float) -> float:
-    """The step, between `longest_s` and two thirds of it, that comes closest to dividing every travel time."""
+    """The longest step, or a little less if that divides every travel time."""
     longest_s = min(longest_s, travel_s.max())
-    dividends_s = np.unique(travel_s)[-_PIPES_DIVIDED:, None]
-    divisors_s = dividends_s / (np.ceil(dividends_s / longest_s - 1e-6) + np.arange(_STEPS_TRIED // _PIPES_DIVIDED))
-    steps_s = np.append(divisors_s, longest_s * np.geomspace(2 / 3, 1, _STEPS_TRIED))
-    steps_s = steps_s[steps_s > 0.66 * longest_s]
-    misfits = np.array([describe_grid(travel_s, step_s).mean_adjustment for step_s in steps_s])
-    if (exact := misfits < 1e-6).any():
-        return float(steps_s[exact].max())
-    return float(steps_s[misfits <= max(misfits.min(), _NEGLIGIBLE_ADJUSTMENT)].max())
+    divisions = np.ceil(travel_s.min() / longest_s - _EXACT_WITHIN) + np.arange(_DIVISIONS_TRIED)
+    for step_s in travel_s.min() / divisions.clip(min=1):
+        if step_s < _SHORTEST_STEP_SHARE * longest_s:
+            break
+        if np.abs(travel_s / step_s - reach_counts(travel_s, step_s)).max() < _EXACT_WITHIN:
+            return float(step_s)
+    return float(longest_s)
 
 
 def describe_grid(travel_s: FloatArray, step_s: float) -> GridReport:

@@ -99,6 +99,13 @@ def test_a_closed_pipe_rings_with_period_4l_over_a(speed_factor):
     assert np.diff(rises_s).mean() == pytest.approx(4 * 1000 / (SPEED_M_S * speed_factor), rel=0.001)
 
 
+def test_a_pipe_that_the_step_does_not_divide_keeps_its_period_and_its_amplitude():
+    inp = SINGLE_PIPE.replace("A 0 0", "A 0 0\nB 0 0").replace("P R A 1000", f"Q R B 629 300 {SMOOTH}\nP B A 371")
+    setup = setup_for(inp, "A", [(0, FLOW_LPS), (1, 0)], 21, ["A"], step_s=0.02)
+    whole = setup_for(SINGLE_PIPE, "A", [(0, FLOW_LPS), (1, 0)], 21, step_s=0.02)
+    assert np.abs(simulate(setup).head_m - simulate(whole).head_m).mean() < 0.003 * JOUKOWSKY_M
+
+
 def test_a_junction_passes_on_the_share_that_areas_and_speeds_give():
     inp = f"""[JUNCTIONS]\nA 0\nJ 0\nB 0\n[RESERVOIRS]\nR 100\n[PIPES]\nIn A J 500 300 {SMOOTH}
         Main J R 2000 400 {SMOOTH}\nBranch J B 2000 200 {SMOOTH}\n[TAGS]\nLINK Branch PVC"""
