@@ -3,6 +3,7 @@
 python benchmarks/city.py NETWORKS/BWSN_Network_1.inp CASES/ltown/network.inp NETWORKS/BWSN_Network_2.inp
 
 Each network gets random loggers and simulated nights. The plain solves are timed on a sample and scaled up.
+They and the signatures are in seconds of CPU, so a busy machine can only lower the ratio of `train`.
 """
 
 import argparse
@@ -15,7 +16,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
 
 import numpy as np
 import psutil
@@ -36,8 +37,17 @@ FIRST_NIGHT = date(2024, 3, 1)
 @dataclass(frozen=True)
 class Run:
     seconds: float
+    cpu_seconds: float
     peak_gb: float
     """Of the command and its workers together."""
+
+    def __str__(self):
+        return f"{self.seconds:.1f} s ({self.cpu_seconds:.1f} s of CPU), {self.peak_gb:.2f} GB"
+
+
+def random_loggers(network, rng):
+    sites = rng.choice(network.junction_count, min(LOGGERS, network.junction_count), replace=False)
+    return [Sensor(f"P{number}", "pressure", network.node_ids[site]) for number, site in enumerate(sites)]
 
 
 def plain_solve_s(network, sensors, rng):
@@ -48,7 +58,7 @@ def plain_solve_s(network, sensors, rng):
         call("openH")
         call("initH", EN.EN_NOSAVE)
         call("runH")
-        started_s = perf_counter()
+        started_s = process_time()
         for junction in (rng.integers(network.junction_count, size=SAMPLED_SOLVES) + 1).tolist():
             usual_lps = call("getnodevalue", junction, EN.EN_BASEDEMAND)
             call("setnodevalue", junction, EN.EN_BASEDEMAND, usual_lps + LEAK_LPS)
@@ -57,34 +67,35 @@ def plain_solve_s(network, sensors, rng):
             for node in nodes:
                 call("getnodevalue", node, EN.EN_PRESSURE)
             call("setnodevalue", junction, EN.EN_BASEDEMAND, usual_lps)
-        return (perf_counter() - started_s) / SAMPLED_SOLVES
+        return (process_time() - started_s) / SAMPLED_SOLVES
 
 
 def run(command, folder, cores):
     """The command in a process of its own, start-up included."""
     limits = dict.fromkeys(("LOKY_MAX_CPU_COUNT", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(cores))
-    arguments = [sys.executable, "-c", "from leakcore.cli import main; main()", command, str(folder)]
-    started_s, peak = perf_counter(), 0
+    arguments = [sys.executable, "-m", "leakcore", command, str(folder)]
+    started_s, peak, cpu_s = perf_counter(), 0, {}
     process = subprocess.Popen(arguments, env=os.environ | limits, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error, subprocess.TimeoutExpired):
             parent = psutil.Process(process.pid)
-            peak = max(peak, sum(each.memory_info().rss for each in [parent, *parent.children(recursive=True)]))
+            family = [parent, *parent.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+            cpu_s |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
             process.wait(0.1)
     if process.returncode:
         sys.exit(f"{command} failed")
-    return Run(perf_counter() - started_s, peak / 1e9)
+    return Run(perf_counter() - started_s, sum(cpu_s.values()), peak / 1e9)
 
 
 def measure(path, scratch, core_counts):
     network, rng = read_network(path.read_bytes()), np.random.default_rng(0)
     junctions = network.junction_count
-    sites = rng.choice(junctions, min(LOGGERS, junctions), replace=False)
-    sensors = [Sensor(f"P{number}", "pressure", network.node_ids[site]) for number, site in enumerate(sites)]
+    sensors = random_loggers(network, rng)
     every_junction_s = junctions * plain_solve_s(network, sensors, rng)
-    baseline, started_s = Baseline(network, sensors, model_state(network)), perf_counter()
+    baseline, started_s = Baseline(network, sensors, model_state(network)), process_time()
     assert len(baseline.signatures) == junctions
-    signatures_s = perf_counter() - started_s
+    signatures_s = process_time() - started_s
 
     readings = simulate_readings(network, sensors, FIRST_NIGHT, NIGHTS + 1)
     last = readings.index.date == FIRST_NIGHT + timedelta(NIGHTS)
@@ -101,12 +112,9 @@ def measure(path, scratch, core_counts):
         "One solve per junction, s": f"{every_junction_s:.3g}",
         "All signatures, with opening the model, s": f"{signatures_s:.2g}",
         "Times as fast": f"{every_junction_s / signatures_s:,.0f}",
-        **{
-            f"`train` on {count} core{'s' * (count > 1)}": f"{training.seconds:.0f} s, {training.peak_gb:.2f} GB"
-            for count, training in trainings.items()
-        },
+        **{f"`train` on {count} core{'s' * (count > 1)}": str(training) for count, training in trainings.items()},
         "Five solves per junction over `train`": f"{5 * every_junction_s / trainings[cores].seconds:.2g}",
-        "`diagnose`, one night": f"{diagnosis.seconds:.1f} s, {diagnosis.peak_gb:.2f} GB",
+        "`diagnose`, one night": str(diagnosis),
     }
 
 

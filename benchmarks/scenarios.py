@@ -4,7 +4,6 @@ python benchmarks/scenarios.py CASES/ltown
 """
 
 import argparse
-import csv
 import tempfile
 from pathlib import Path
 from time import process_time
@@ -12,12 +11,9 @@ from time import process_time
 import numpy as np
 import wntr
 from joblib import parallel_config
+from zones import case_baseline
 
-from leakcore.network.inp import read_network
-from leakcore.network.sensors import Sensor
-from leakcore.simulation.baseline import Baseline
 from leakcore.simulation.scenarios import draw_leaks, estimate, simulate
-from leakcore.simulation.schedule import model_state
 
 OURS, THEIRS = 4000, 40
 LEAKS_LPS = (0, 7)
@@ -41,10 +37,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", type=Path)
     case = parser.parse_args().case
-    network = read_network((case / "network.inp").read_bytes())
-    rows = csv.DictReader((case / "sensors.csv").read_text().splitlines())
-    loggers = [Sensor(row["sensor"], "pressure", row["element"]) for row in rows if row["kind"] == "pressure"]
-    baseline = Baseline(network, loggers, model_state(network))
+    baseline = case_baseline(case)
+    network = baseline.network
     leaks = draw_leaks(np.random.default_rng(0), np.arange(network.junction_count), OURS, LEAKS_LPS)
 
     rates = {
