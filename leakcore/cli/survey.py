@@ -64,8 +64,8 @@ def _print_rows(rows: Sequence[SurveyRow], unit: Unit) -> None:
     lines: list[tuple[str, str, str]] = []
     for number, row in enumerate(rows, 1):
         finding = row.finding
-        certainty = "doubtful" if finding.warning else "" if finding.confidence is None else f"{finding.confidence:.0%}"
-        lines.append((f"{row.time:%Y-%m-%d %H:%M}" if row.time else f"Row {number}", _answer(finding, unit), certainty))
+        label = f"{row.time:%Y-%m-%d %H:%M}" if row.time else f"Row {number}"
+        lines.append((label, _answer(finding, unit), _certainty(finding)))
         lines += [("", f"or {_leaks(leaks, unit)}", "") for leaks in finding.alternatives[:_ALTERNATIVES_PRINTED]]
         if (more := len(finding.alternatives) - _ALTERNATIVES_PRINTED) > 0:
             lines.append(("", f"or {more} more, which --json lists", ""))
@@ -76,6 +76,12 @@ def _answer(finding: Finding, unit: Unit) -> str:
     if finding.zone:
         return f"A leak in zone {finding.zone}"
     return _leaks(finding.leaks, unit) or ("No answer" if finding.warning else "No leak")
+
+
+def _certainty(finding: Finding) -> str:
+    if finding.warning:
+        return "doubtful" if finding.leaks or finding.zone else ""
+    return "" if finding.confidence is None else f"{finding.confidence:.0%}"
 
 
 def _leaks(leaks: Sequence[Leak], unit: Unit) -> str:

@@ -11,6 +11,13 @@ from leakcore.simulation.baseline import Baseline
 
 # One leak-free survey in a thousand is taken for a leak.
 _CHANCE_BEYOND_LIMIT = 1e-3
+# An answer comes near the readings if it would explain them were the sensors' errors this many times those stated.
+_UNDERSTATED_ERRORS = 5.0
+
+UNEXPLAINED = (
+    "The model's answer does not reproduce these readings, so do not rely on it. "
+    "Check the sensors and the calibration, or try the fit method."
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,11 @@ class Locator(Protocol):
 def misfit_limit(degrees_of_freedom: int) -> float:
     """The largest sum of squared residuals, each in units of its sensor's error, that those errors can account for."""
     return float(chdtri(max(degrees_of_freedom, 1), _CHANCE_BEYOND_LIMIT))
+
+
+def near_misfit_limit(degrees_of_freedom: int) -> float:
+    """The same for sensors that are a good deal worse than stated."""
+    return _UNDERSTATED_ERRORS**2 * misfit_limit(degrees_of_freedom)
 
 
 def beyond_errors(changes: FloatArray, errors: FloatArray) -> BoolArray:

@@ -9,16 +9,12 @@ from leakcore.methods.anfis.examples import Suspects, as_emitters
 from leakcore.methods.anfis.inputs import Reduction
 from leakcore.methods.anfis.settings import AnfisSettings
 from leakcore.methods.anfis.sugeno import Sugeno
-from leakcore.methods.interface import Finding, Leak, beyond_errors
+from leakcore.methods.interface import UNEXPLAINED, Finding, Leak, beyond_errors
 from leakcore.methods.neural.envelope import OUTSIDE_TRAINING, Envelope
 from leakcore.simulation.baseline import Baseline
 from leakcore.simulation.scenarios import Scenarios, simulate
 
 MISSING_GAUGE = "A gauge has no reading, and the model needs them all. Read it again, or try the fit method."
-UNEXPLAINED = (
-    "The model's answer does not reproduce these readings, so do not rely on it. "
-    "Check the gauges and the calibration, or try the fit method."
-)
 SPREAD = (
     "The gauges cannot tell these nodes from others, so the leakage is spread over them and may all be at one. "
     "Trust the total and the area, not the nodes."

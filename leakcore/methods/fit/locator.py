@@ -6,7 +6,7 @@ import numpy as np
 
 from leakcore.arrays import FloatArray
 from leakcore.methods.fit.search import TIE_MISFIT, Answer, Ranking, Search
-from leakcore.methods.interface import Finding, Leak, misfit_limit
+from leakcore.methods.interface import Finding, Leak, misfit_limit, near_misfit_limit
 from leakcore.network.model import Network
 from leakcore.progress import Progress, silent
 from leakcore.simulation.baseline import Baseline
@@ -15,9 +15,9 @@ from leakcore.simulation.solver import Solver
 MOST_LEAKS = 3
 # Trying every junction takes 2 ln(junctions) off a misfit by luck alone. A further leak must gain this much more.
 _GAIN_BEYOND_LUCK = 8.0
-# When nothing explains the readings, the closest answer is still given, with a warning, if it would explain them were
-# the sensors' errors this many times those stated, or if it leaves no more than this share of the change.
-_UNDERSTATED_ERRORS, _LEFT_SHARE = 5.0, 0.03
+# When nothing explains the readings, the closest answer is still given, with a warning, if it comes near them, or if it
+# leaves no more than this share of the change.
+_LEFT_SHARE = 0.03
 
 ROUGH_FIT = (
     f"No set of up to {MOST_LEAKS} leaks explains these readings within the sensors' accuracy; this is the closest. "
@@ -69,7 +69,7 @@ def _explain(search: Search, network: Network) -> Finding:
 
     # The errors are evidently larger than stated, so judge each count of leaks by the error that it implies.
     closest = min(rankings, key=lambda one: sensors * np.log(one.answers[0].misfit) + price * rankings.index(one))
-    bar = max(_UNDERSTATED_ERRORS**2 * misfit_limit(sensors), _LEFT_SHARE**2 * unexplained)
+    bar = max(near_misfit_limit(sensors), _LEFT_SHARE**2 * unexplained)
     near = [one for one in rankings[rankings.index(closest) :] if one.answers[0].misfit <= bar]
     return _finding(network, near[0], ROUGH_FIT) if near else Finding(suspicion=_suspicion(closest), warning=NO_FIT)
 

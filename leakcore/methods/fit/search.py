@@ -87,6 +87,11 @@ class Search:
             answers += [replace(guess, misfit=max(guess.misfit, least)) for guess in _fresh(proposed, settled)]
         return Ranking(sorted(answers, key=lambda answer: answer.misfit), listed.misfit_by_junction)
 
+    def least_misfit(self, junctions: IntArray, flows_lps: FloatArray) -> float:
+        """Of leaks at just these junctions, whose flows are fitted from these. Infinite if they cannot all leak."""
+        settled = self._settle(Answer(junctions, flows_lps, np.inf), self._scaled(self._baseline.signatures[junctions]))
+        return settled.answer.misfit if settled else np.inf
+
     def _moves(self, answer: Answer) -> list[Answer]:
         """The answer with one leak moved along a link: that reroutes its whole flow, which signatures judge poorly."""
         network, moves = self._baseline.network, []

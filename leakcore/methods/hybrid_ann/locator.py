@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakcore.arrays import FloatArray
+from leakcore.methods.fit.search import Search
 from leakcore.methods.hybrid_ann.reading import Reader
 from leakcore.methods.hybrid_ann.secondary import Secondary
-from leakcore.methods.interface import Finding, Leak, beyond_errors
+from leakcore.methods.interface import UNEXPLAINED, Finding, Leak, beyond_errors, near_misfit_limit
 from leakcore.methods.neural.envelope import OUTSIDE_TRAINING, Envelope
 from leakcore.methods.neural.perceptron import Perceptron
 from leakcore.simulation.baseline import Baseline
+from leakcore.simulation.solver import Solver
 
 _DOUBTFUL_BELOW = 0.5
 # The track record holds down to about this share of the least leakage trained on.
@@ -54,11 +56,12 @@ class HybridAnn:
         for row in complete[outside]:
             findings[row] = Finding(warning=OUTSIDE_TRAINING)
         inside = complete[~outside]
-        for row, excess_lps in zip(inside, self.excess_lps(changes[inside]), strict=True):
-            findings[row] = self._finding(baseline, changes[row], excess_lps)
+        with Solver(baseline.network) as solver:
+            for row, excess_lps in zip(inside, self.excess_lps(changes[inside]), strict=True):
+                findings[row] = self._finding(baseline, solver, changes[row], excess_lps)
         return findings
 
-    def _finding(self, baseline: Baseline, change: FloatArray, excess_lps: FloatArray) -> Finding:
+    def _finding(self, baseline: Baseline, solver: Solver, change: FloatArray, excess_lps: FloatArray) -> Finding:
         if not beyond_errors(change, baseline.errors):
             return Finding(suspicion=excess_lps)
         verdict = self.reader.read(change, excess_lps)
@@ -68,6 +71,9 @@ class HybridAnn:
         leaks = tuple(map(Leak, nodes, verdict.flows_lps.tolist()))
         if verdict.flows_lps.sum() < _TOO_SMALL_SHARE * self.leak_range_lps[0]:
             return Finding(leaks, suspicion=excess_lps, warning=TOO_SMALL)
+        misfit = Search(baseline, solver, change).least_misfit(verdict.junctions, verdict.flows_lps)
+        if misfit > near_misfit_limit(len(change)):
+            return Finding(leaks, suspicion=excess_lps, warning=UNEXPLAINED)
         confidence = float(np.interp(verdict.clarity, self.record.clarities, self.record.shares_right))
         warning = UNCLEAR if confidence < _DOUBTFUL_BELOW else ""
         return Finding(leaks, confidence=confidence, suspicion=excess_lps, warning=warning)

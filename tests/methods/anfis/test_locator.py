@@ -8,7 +8,8 @@ import pytest
 from leakcore.errors import InputError
 from leakcore.methods.anfis import AnfisSettings, train_anfis
 from leakcore.methods.anfis.comparison import score
-from leakcore.methods.anfis.locator import MISSING_GAUGE, SPREAD, UNEXPLAINED
+from leakcore.methods.anfis.locator import MISSING_GAUGE, SPREAD
+from leakcore.methods.interface import UNEXPLAINED
 from leakcore.methods.neural.envelope import OUTSIDE_TRAINING
 from leakcore.network.inp import parse_network
 from leakcore.network.poulakis import poulakis_inp

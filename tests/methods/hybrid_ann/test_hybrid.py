@@ -61,6 +61,14 @@ def test_a_huge_burst_or_a_fall_in_demand_gets_a_message_and_no_answer(metered_g
     assert np.mean([(one.leaks, one.warning) == ((), OUTSIDE_TRAINING) for one in findings]) > 0.97
 
 
+def test_one_meter_that_is_far_off_seldom_gives_a_wrong_answer_without_a_warning(metered_grid, hybrid):
+    pairs, changes = surveyed(metered_grid, 6.0)
+    findings = hybrid.locate(metered_grid, changes + 0.2 * np.eye(5)[3])
+    wrong = ~named_rightly(findings, pairs)
+    assert wrong.mean() > 0.3
+    assert np.mean([not finding.warning for finding in findings], where=wrong) < 0.25
+
+
 def test_leakage_far_smaller_than_trained_on_is_answered_without_confidence(metered_grid, hybrid):
     findings = hybrid.locate(metered_grid, surveyed(metered_grid, 0.5)[1])
     assert {(one.warning, one.confidence) for one in findings if one.leaks} == {(TOO_SMALL, None)}
