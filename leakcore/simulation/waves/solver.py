@@ -24,6 +24,8 @@ VAPOUR_PRESSURE_M = -10.1
 _ORIFICE_LPS_CM2 = 0.1 * np.sqrt(2 * GRAVITY_M_S2)
 # Matching an orifice by an emitter of another exponent gains about a digit with each solve.
 _MATCHING_SOLVES, _MATCHED_WITHIN = 12, 1e-6
+# EPANET lets less than this seep through a shut link. Taken for a demand, it would drain what a check valve traps.
+_SEEPAGE_LPS = 1e-3
 
 
 def orifice_flow_lps(area_cm2: FloatArray, pressure_m: FloatArray) -> FloatArray:
@@ -100,6 +102,7 @@ class WaveSolver:
         solutions = [self._steady(row) for row in areas_cm2]
         head_m = np.array([solution.head_m for solution in solutions])
         flow_lps = np.array([solution.flow_lps for solution in solutions]) * grid.in_service
+        flow_lps[np.abs(flow_lps) < _SEEPAGE_LPS] = 0
         quadratic = quadratic_losses(network, state, head_m, flow_lps, self.setup.constant_friction)
 
         # Behind a shut check valve, a pipe has the head of its far end.

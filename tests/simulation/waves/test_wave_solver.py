@@ -160,6 +160,12 @@ def test_a_shut_check_valve_opens_when_the_head_behind_it_falls():
     assert simulate(setup).head_m[-1] == pytest.approx(epanet_heads_m(setup, 25, {}), abs=0.003)
 
 
+def test_water_trapped_between_a_stopped_pump_and_a_check_valve_keeps_its_head():
+    station = "[JUNCTIONS]\nU 0\n[RESERVOIRS]\nWell 0\n[PUMPS]\nLift Well U HEAD c\n[CURVES]\nc 25 60"
+    inp = looped(extra=f"{station}\n[STATUS]\nLift Closed\n[PIPES]\nRiser U A 1 100 {{k}} 0 CV")
+    assert np.ptp(simulate(setup_for(inp, "D", [(0, 8)], 10, ["U"])).head_m) < 0.001
+
+
 def test_a_tank_falls_by_the_volume_drawn():
     inp = "[JUNCTIONS]\nA 0\n[TANKS]\nT 50 3 0 6 2 0\n[PIPES]\nP T A 100 300 120"
     setup = setup_for(inp, "A", [(0, FLOW_LPS)], 60, gauges=["T"])
