@@ -43,6 +43,7 @@ class Traces:
     time_s: FloatArray
     measured_m: FloatArray
     fitted_m: FloatArray
+    """With the gauge's offset, if that was fitted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,8 @@ def fit_transient(test: FieldTest, settings: FitSettings, progress: Progress = s
         for index, junction in enumerate(junctions)
     ]
     names, datum_m = tuple(gauge.name for gauge in target.gauges.sensors), target.gauges.datum_m
+    offsets_m = misfit.offsets_m(wave.head_m)
+    remarks = wave.warning, *_doubts(misfit, guess, residuals_m), _offset_warning(names, offsets_m)
     speed_m_s, fits_speed = settings.wave_speed_m_s, settings.fits_speed
     unused = f"Flow meters take no part in the fit: {', '.join(target.unused)}." if target.unused else ""
     return TransientFit(
@@ -116,11 +119,11 @@ def fit_transient(test: FieldTest, settings: FitSettings, progress: Progress = s
         speed_uncertainty_m_s=speed_m_s * float(errors[-1]) if fits_speed and errors is not None else None,
         cost_m=float(cost_m(residuals_m)),
         misfit_m=_root_mean_square(residuals_m),
-        traces=Traces(names, target.setup.time_s, target.head_m - datum_m, wave.head_m - datum_m),
+        traces=Traces(names, target.setup.time_s, target.head_m - datum_m, wave.head_m + offsets_m - datum_m),
         convergence=misfit.convergence(),
         grid=solver.grid.report,
         simplifications=solver.simplifications,
-        warnings=tuple(filter(None, (wave.warning, *_doubts(misfit, guess, residuals_m), unused))),
+        warnings=tuple(filter(None, (*remarks, unused))),
     )
 
 
@@ -152,13 +155,24 @@ def _doubts(misfit: Misfit, guess: FloatArray, residuals_m: FloatArray) -> list[
         speed = "the wave speeds of different materials" if misfit.fits_speed else "the wave speed (or fit it too)"
         doubts.append(
             f"The fit misses the record by {misfit_m:.2f} m, which is more than its noise, so the areas may be wrong. "
-            f"Check {speed}, the gauges' elevations and the model's calibration, or search more junctions for longer."
+            f"Check {speed}, the hydrant's meter and the model's calibration, or search more junctions for longer."
         )
     if np.isclose(guess, misfit.upper)[: misfit.area_count].any():
         doubts.append("An area is at the largest allowed, and may be larger. Raise that limit and fit again.")
     if misfit.fits_speed and np.isclose(guess[-1], [misfit.lower[-1], misfit.upper[-1]]).any():
         doubts.append("The wave speed is as far from the given one as a fit may go. Fit again from the new speed.")
     return doubts
+
+
+def _offset_warning(gauges: tuple[str, ...], offsets_m: FloatArray) -> str:
+    if not offsets_m.any():
+        return ""
+    worst = np.abs(offsets_m).argmax()
+    return (
+        f"The gauges read a steady amount off the model, {gauges[worst]} most, by {offsets_m[worst]:+.2f} m, so only "
+        "the shape of each trace was fitted. Check their zeros and elevations. Wrong demands, or a leak outside the "
+        "junctions searched, have the same effect."
+    )
 
 
 def _root_mean_square(values: FloatArray) -> float:

@@ -1,13 +1,15 @@
 """Bounded Gauss-Newton on the residuals, which then drops the leaks that noise explains and sizes its own error."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.optimize import lsq_linear, nnls
+from scipy.special import chdtri
 
 from leakcore.arrays import BoolArray, FloatArray
 from leakcore.errors import InputError
-from leakcore.methods.transient.misfit import Misfit
+from leakcore.methods.transient.misfit import Misfit, cost_m
 
 # Steps of 1 % over the speeds allowed. The true speed's valley is several per cent wide.
 _SPEEDS_SCANNED = 21
@@ -18,6 +20,9 @@ _MOST_ITERATIONS, _USUAL_ITERATIONS, _HALVINGS = 20, 6, 5
 _NEGLIGIBLE_GAIN = 5e-5
 # Standard deviations by which a leak must stand out; among some dozens of candidates, noise alone seldom reaches it.
 _SIGNIFICANT = 3.0
+# Fitting the gauges' offsets gives up what steady pressures say of the leaks. So it is done only for offsets that noise
+# would show this seldom, and that are larger than the solver's own error.
+_OFFSET_CHANCE, _LEAST_OFFSET_M = 1e-3, 0.01
 _RESAMPLES = 200
 
 
@@ -28,6 +33,12 @@ class _Linearised:
     guess: FloatArray
     slopes: FloatArray
     residuals: FloatArray
+
+    @classmethod
+    def of(cls, guess: FloatArray, rows: FloatArray) -> Self:
+        """From a row of slopes for each unknown, and then the residuals."""
+        triangle = np.linalg.qr(rows.T, mode="r")[: len(guess)]
+        return cls(guess, triangle[:, :-1], triangle[:, -1])
 
 
 def usual_simulations(unknowns: int) -> int:
@@ -42,8 +53,11 @@ def fit_least_squares(misfit: Misfit, simulations: float, seed: int) -> tuple[Fl
         )
     search = _Search(misfit, simulations)
     everything = np.ones(len(misfit.lower), bool)
-    linear = search.descend(everything)
-    assert linear is not None
+    search.descend(everything)
+    if search.affords(everything) and _gauges_are_off(*search.tangent, misfit):
+        search.allow_offsets()
+        search.descend(everything)
+    linear = _Linearised.of(*search.tangent)
     noise = _effective_noise(search.residuals, misfit)
     kept, guess = _prune(linear, search.guess > misfit.lower, noise, misfit)
     if misfit.simulations < simulations and not np.array_equal(kept, search.guess > misfit.lower):
@@ -55,6 +69,9 @@ def fit_least_squares(misfit: Misfit, simulations: float, seed: int) -> tuple[Fl
 class _Search:
     """Where the search stands. Residuals are in units of their gauge's error."""
 
+    tangent: tuple[FloatArray, FloatArray]
+    """Where slopes were last taken, and their rows followed by the residuals there."""
+
     def __init__(self, misfit: Misfit, simulations: float) -> None:
         self._misfit, self._simulations = misfit, simulations
         self._steps = np.append(np.full(misfit.area_count, _AREA_STEP_CM2), [_SPEED_STEP] * misfit.fits_speed)
@@ -63,27 +80,32 @@ class _Search:
             starts[:, -1] = np.linspace(misfit.lower[-1], misfit.upper[-1], _SPEEDS_SCANNED)
         # Leaks mostly lower a gauge's whole trace, so the first speed is judged on the shape alone.
         residuals = self._weighted(starts)
-        best = sum(residuals[:, misfit.gauge == gauge].var(axis=1) for gauge in np.unique(misfit.gauge)).argmin()
+        best = cost_m(misfit.levelled(residuals)).argmin()
         self.guess, self.residuals = starts[best], residuals[best]
 
     def move_to(self, guess: FloatArray) -> None:
         self.guess, self.residuals = guess, self._weighted(guess[None])[0]
 
-    def descend(self, free: BoolArray) -> _Linearised | None:
-        """Vary these unknowns until nothing is gained. Gives the last linearisation, if one could be afforded."""
-        misfit, linear = self._misfit, None
+    def allow_offsets(self) -> None:
+        self._misfit.fits_offsets = True
+        self.residuals = self._misfit.levelled(self.residuals)
+
+    def affords(self, free: BoolArray) -> bool:
+        return self._misfit.simulations + int(free.sum()) + _HALVINGS <= self._simulations
+
+    def descend(self, free: BoolArray) -> None:
+        """Vary these unknowns until nothing is gained."""
+        misfit = self._misfit
         for _ in range(_MOST_ITERATIONS):
-            if not free.any() or misfit.simulations + free.sum() + _HALVINGS > self._simulations:
+            if not free.any() or not self.affords(free):
                 break
             nudged = self._weighted(self.guess + np.diag(self._steps)[free])
-            columns = np.column_stack([(nudged - self.residuals).T / self._steps[free], self.residuals])
-            triangle = np.linalg.qr(columns, mode="r")[: free.sum()]
-            linear = _Linearised(self.guess[free], triangle[:, :-1], triangle[:, -1])
+            slopes = (nudged - self.residuals) / self._steps[free, None]
+            self.tangent = self.guess[free], np.vstack([slopes, self.residuals])
             goal = self.guess.copy()
-            goal[free] = _bounded_minimum(linear, misfit.lower[free], misfit.upper[free])
+            goal[free] = _bounded_minimum(_Linearised.of(*self.tangent), misfit.lower[free], misfit.upper[free])
             if self._step_towards(goal) < _NEGLIGIBLE_GAIN:
                 break
-        return linear
 
     def _step_towards(self, goal: FloatArray) -> float:
         """The share of the summed squares that was gained."""
@@ -112,6 +134,19 @@ def _bounded_minimum(linear: _Linearised, lower: FloatArray, upper: FloatArray) 
 def _non_negative(slopes: FloatArray, wanted: FloatArray) -> FloatArray:
     # Neighbouring junctions have almost the same column, which can take more than SciPy's usual number of steps.
     return nnls(slopes, wanted, maxiter=100 * slopes.shape[1])[0]
+
+
+def _gauges_are_off(guess: FloatArray, rows: FloatArray, misfit: Misfit) -> bool:
+    """Whether a constant error of each gauge explains what no leaks can. It takes no simulation."""
+
+    def residuals_at_minimum(fitted_rows: FloatArray) -> FloatArray:
+        best = _bounded_minimum(_Linearised.of(guess, fitted_rows), misfit.lower, misfit.upper)
+        return np.append(best - guess, 1) @ rows
+
+    plain, shifted = residuals_at_minimum(rows), residuals_at_minimum(misfit.levelled(rows))
+    offsets_m, levelled = misfit.levels(shifted) * misfit.gauge_errors_m, misfit.levelled(shifted)
+    by_chance = chdtri(len(offsets_m), _OFFSET_CHANCE) * _effective_noise(levelled, misfit) ** 2
+    return bool(plain @ plain - levelled @ levelled > by_chance and np.abs(offsets_m).max() > _LEAST_OFFSET_M)
 
 
 def _prune(linear: _Linearised, kept: BoolArray, noise: float, misfit: Misfit) -> tuple[BoolArray, FloatArray]:

@@ -44,6 +44,9 @@ class Misfit:
         self._measured_m = target.head_m[self._sampled]
         self.gauge: IntArray = np.nonzero(self._sampled)[1]
         """Of each residual."""
+        self._averaging = np.eye(self._sampled.shape[1])[self.gauge] / self._sampled.sum(axis=0)
+        self.fits_offsets = False
+        """Once set, each gauge may read a constant amount off, so only the shape of its trace is matched."""
         self.gauge_errors_m = np.array([gauge.error() for gauge in target.gauges.sensors])
         self.area_count, self.fits_speed = len(junctions), settings.fits_speed
         self.lower = np.append(np.zeros(len(junctions)), [1 - SPEED_LATITUDE] * self.fits_speed)
@@ -72,6 +75,17 @@ class Misfit:
         wave = self._solver.simulate(areas_cm2, speed_factor)
         return wave, self._counted(wave.head_m[None])[0]
 
+    def levels(self, residuals: FloatArray) -> FloatArray:
+        """Each gauge's mean."""
+        return residuals @ self._averaging
+
+    def levelled(self, residuals: FloatArray) -> FloatArray:
+        return residuals - self.levels(residuals)[..., self.gauge]
+
+    def offsets_m(self, head_m: FloatArray) -> FloatArray:
+        """What each gauge is taken to read above these simulated heads."""
+        return self.levels(self._measured_m - head_m[self._sampled]) * self.fits_offsets
+
     def convergence(self) -> Convergence:
         return Convergence(*map(np.array, zip(*self._history, self._now(), strict=True)))
 
@@ -82,6 +96,8 @@ class Misfit:
 
     def _counted(self, heads_m: FloatArray) -> FloatArray:
         residuals_m = heads_m[:, self._sampled] - self._measured_m
+        if self.fits_offsets:
+            residuals_m = self.levelled(residuals_m)
         for cost in cost_m(residuals_m).tolist():
             self.simulations += 1
             if cost < self._lowest_m:

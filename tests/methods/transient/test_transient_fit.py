@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -112,6 +113,15 @@ def test_gaps_and_a_noisy_flow_meter_do_little_harm():
     values["Hydrant"] += np.random.default_rng(0).normal(0, 0.05, len(values))
     values.loc[2000:2600, "Gauge 5"] = values.loc[::2, "Gauge 10"] = values.loc[1::3, "Hydrant"] = np.nan
     assert fit_transient(with_values(test, values), COARSE).area_error_cm2(SAMPLE_LEAKS_CM2) < 0.1
+
+
+@pytest.mark.parametrize(("offsets_m", "wording"), [((0.06, 0), r"5 most, by \+0.0"), ((0.3, -1), "10 most, by -[01]")])
+def test_a_gauge_that_reads_off_is_named_and_not_taken_for_a_leak(test, offsets_m, wording):
+    fit = fit_transient(with_values(test, test.record.values + np.append(offsets_m, 0)), COARSE)
+    assert {leak.node for leak in fit.leaks} == set(SAMPLE_LEAKS_CM2)
+    assert fit.area_error_cm2(SAMPLE_LEAKS_CM2) < 0.3
+    assert re.search(wording, *fit.warnings)
+    assert np.abs(fit.traces.measured_m - fit.traces.fitted_m).max() < 0.1
 
 
 def test_a_leak_outside_the_junctions_searched_is_warned_of(test):
