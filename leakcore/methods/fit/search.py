@@ -1,6 +1,6 @@
 """The best places for a given number of leaks: linear signatures propose, and full solves decide."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from leakcore.simulation.state import Solution
 # An answer whose misfit is within this of the best is at least a twentieth as likely: it "fits as well".
 TIE_MISFIT = 6.0
 # Finalists get full solves a few at a time, since each round sharpens the shortlist for the next.
-_FINALISTS_PER_ROUND, _ROUNDS = 8, 10
+_FINALISTS_PER_ROUND, _MOVES_PER_ROUND, _ROUNDS = 8, 16, 10
 _SOLVES_PER_FINALIST = 8
 # A finalist is settled when another solve promises less than this off its misfit, plus this share of it.
 _SETTLED_MISFIT, _SETTLED_SHARE = 0.01, 0.02
@@ -70,7 +70,7 @@ class Search:
             proposed = list(map(Answer, listed.junctions, listed.flows_lps, listed.misfits.tolist()))
             finalists = _fresh(proposed, settled)[:_FINALISTS_PER_ROUND]
             if best:
-                finalists += _fresh(self._moves(best.answer), settled)
+                finalists += self._beside_ties(best.answer.misfit, settled)
             outcomes = {guess.key: self._settle(guess, signatures[guess.junctions]) for guess in finalists}
             settled |= outcomes
             leader = min(filter(None, outcomes.values()), key=lambda found: found.answer.misfit, default=None)
@@ -91,6 +91,16 @@ class Search:
         """Of leaks at just these junctions, whose flows are fitted from these. Infinite if they cannot all leak."""
         settled = self._settle(Answer(junctions, flows_lps, np.inf), self._scaled(self._baseline.signatures[junctions]))
         return settled.answer.misfit if settled else np.inf
+
+    def _beside_ties(self, least_misfit: float, settled: Mapping[bytes, _Settled | None]) -> list[Answer]:
+        """Untried moves of the answers that fit as well as the best, those of the best first."""
+        ties = [one.answer for one in settled.values() if one and one.answer.misfit <= least_misfit + TIE_MISFIT]
+        moves: dict[bytes, Answer] = {}
+        for tie in sorted(ties, key=lambda answer: answer.misfit):
+            if len(moves) >= _MOVES_PER_ROUND:
+                break
+            moves |= {move.key: move for move in _fresh(self._moves(tie), settled)}
+        return list(moves.values())
 
     def _moves(self, answer: Answer) -> list[Answer]:
         """The answer with one leak moved along a link: that reroutes its whole flow, which signatures judge poorly."""

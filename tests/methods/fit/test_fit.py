@@ -5,11 +5,13 @@ import pytest
 
 from leakcore.methods.fit import shortlist
 from leakcore.methods.fit.locator import NO_FIT, ROUGH_FIT, prepare_fit
+from leakcore.methods.fit.search import TIE_MISFIT, Search
 from leakcore.methods.hybrid_ann.cases import random_pairs
 from leakcore.network.sensors import Sensor
 from leakcore.simulation.baseline import Baseline
 from leakcore.simulation.scenarios import Scenarios, simulate
 from leakcore.simulation.schedule import model_state
+from leakcore.simulation.solver import Solver
 
 GAUGES = [Sensor(node, "pressure", node, accuracy=0.0005) for node in ("J4", "J6", "J13", "J17", "J20", "J24", "J26")]
 
@@ -79,3 +81,15 @@ def test_leaks_far_larger_than_their_streets_flow_are_found_without_trying_every
     baseline = Baseline(town, [replace(sensor, accuracy=0.001) for sensor in town_sensors], model_state(town))
     leaks = {"J76": 4.0, "J26": 2.5}
     assert flows(fit(baseline, change_from(baseline, leaks))[0].leaks) == pytest.approx(leaks, abs=0.02)
+
+
+def test_every_junction_that_full_solves_find_as_good_is_shown(town, town_sensors):
+    baseline = Baseline(town, town_sensors, model_state(town))
+    (change,) = change_from(baseline, {"J57": 2.0})
+    with Solver(town) as solver:
+        search = Search(baseline, solver, change)
+        misfits = [search.least_misfit(np.array([node]), np.array([2.0])) for node in range(town.junction_count)]
+    as_good = {town.node_ids[node] for node in np.flatnonzero(np.array(misfits) < TIE_MISFIT - 0.5)}
+    (finding,) = fit(baseline, change[None])
+    assert len(as_good) > 8
+    assert as_good <= {leaks[0].node for leaks in (finding.leaks, *finding.alternatives)}
