@@ -1,4 +1,4 @@
-"""Placement: where the next loggers should go, and what each buys."""
+"""Placement: where the next loggers should go, what each buys, and what those installed would catch."""
 
 from functools import partial
 
@@ -11,7 +11,8 @@ from leakcore.figures.quantities import Units
 from leakcore.methods.placement.proposal import MOST_LOGGERS, PlacementRequest, Proposal
 from pages.parts.cache import cached
 from pages.parts.charts import district_map, show_chart
-from pages.parts.frame import chosen_units, open_screen
+from pages.parts.drill import show_drill
+from pages.parts.frame import chosen_units, open_screen, open_tab
 from pages.parts.jobs import is_running, start_job, watch_job
 from pages.parts.messages import confirm, plain_errors
 
@@ -69,8 +70,12 @@ def show_present_reach(district: District, units: Units) -> None:
 
 district = open_screen("Placement")
 units = chosen_units()
-ask_request(district, units)
-if proposal := watch_job(district, JOB):
-    show_proposal(district, proposal, units)
-else:
-    show_present_reach(district, units)
+with open_tab("More loggers", "What would they catch?") as tab:
+    if tab == "More loggers":
+        ask_request(district, units)
+        if proposal := watch_job(district, JOB):
+            show_proposal(district, proposal, units)
+        else:
+            show_present_reach(district, units)
+    else:
+        show_drill(district, units)

@@ -12,3 +12,10 @@ def test_a_town_without_loggers_gets_a_proposal_and_adopts_it(dashboard, distric
     dashboard.click("Adopt these sites")
     assert [sensor.kind for sensor in district.sensors] == ["pressure"] * 3
     assert "with the sensors installed now" in dashboard.text()
+
+    dashboard.tab("What would they catch?")
+    dashboard.fill("Size of each burst, L/s", "8")
+    dashboard.fill("Bursts", "2")
+    dashboard.click("Run the drill")
+    assert "2 of 2 bursts of 8.0 L/s caught within 5 nights" in dashboard.text()
+    assert "Caught" in dashboard.page.locator(".st-key-drill").inner_text()

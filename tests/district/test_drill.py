@@ -1,0 +1,32 @@
+from datetime import time
+
+import pytest
+
+from leakcore.district.archive import stored_span
+from leakcore.district.drill import last_drill, run_drill
+from leakcore.district.events import list_events
+from leakcore.district.setup import change_settings
+from leakcore.errors import InputError
+
+
+def test_large_bursts_are_caught_at_once_and_the_district_stays_clean(district):
+    change_settings(district, night_start=time(23), night_end=time(4))
+    drill = run_drill(district, 6.0, 2)
+
+    assert [catch.nights for catch in drill.catches] == [1, 1]
+    assert [catch.flow_lps for catch in drill.catches] == pytest.approx([6, 6], rel=0.5)
+    assert (stored_span(district), list_events(district)) == (None, [])
+    assert last_drill(district) == drill
+    change_settings(district, sensitivity="low")
+    assert last_drill(district) is None
+
+
+def test_a_trickle_is_missed(district):
+    drill = run_drill(district, 0.01, 1)
+    assert (len(drill.bursts), drill.catches, drill.false_alarms) == (1, [], 0)
+
+
+@pytest.mark.parametrize(("flow_lps", "count"), [(0, 5), (3, 0), (3, 1000)])
+def test_a_senseless_drill_is_refused(district, flow_lps, count):
+    with pytest.raises(InputError, match="A drill needs"):
+        run_drill(district, flow_lps, count)
