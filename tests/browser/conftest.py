@@ -38,7 +38,7 @@ SETTLED = """() => {
         || [...document.querySelectorAll('[data-testid=stPlotlyChart]')]
             .some(chart => chart.offsetParent && !chart.querySelector('.main-svg'));
     if (busy || !window.calmSince) window.calmSince = performance.now();
-    return performance.now() - window.calmSince > 500;
+    return performance.now() - window.calmSince > 350;
 }"""
 
 
@@ -62,7 +62,7 @@ class Dashboard:
 
     def settle(self) -> None:
         self.page.evaluate("window.calmSince = 0")
-        self.page.wait_for_function(SETTLED, polling=50, timeout=PATIENCE_S * 1000)
+        self.page.wait_for_function(SETTLED, polling=100, timeout=PATIENCE_S * 1000)
         assert not self.page.get_by_test_id("stException").count(), "The screen shows a failure."
 
     @property
@@ -140,7 +140,9 @@ def watched_tab(chromium: Browser, server: Server) -> Iterator[Dashboard]:
     requests: list[str] = []
     crashes: list[object] = []
     # One context for all tabs, so that Streamlit's scripts are fetched and compiled once.
-    context = chromium.contexts[0] if chromium.contexts else chromium.new_context(viewport=LAPTOP)
+    context = (
+        chromium.contexts[0] if chromium.contexts else chromium.new_context(viewport=LAPTOP, reduced_motion="reduce")
+    )
     with context.new_page() as page:
         page.set_default_timeout(PATIENCE_S * 1000 / 4)
         page.on("request", lambda request: requests.append(request.url))

@@ -1,7 +1,12 @@
 """Jobs and the cache, outside a browser: Streamlit's widgets then do nothing, and its session is a plain mapping."""
 
+import inspect
+import sys
 import threading
 import tomllib
+from unittest.mock import Mock
+
+from streamlit.runtime.scriptrunner import script_runner
 
 from leakcore.district.samples import dashboard_folder
 from leakcore.district.setup import change_settings
@@ -57,3 +62,12 @@ def test_the_server_is_private_and_takes_the_files_that_the_reader_takes():
     config = tomllib.loads((dashboard_folder() / ".streamlit" / "config.toml").read_text())
     assert (config["server"]["address"], config["browser"]["gatherUsageStats"]) == ("127.0.0.1", False)
     assert config["server"]["maxUploadSize"] == MAX_UPLOAD_MB
+    assert config["runner"]["postScriptGC"] is False
+
+
+def test_the_end_of_a_run_leaves_keras_alone_for_a_job_that_is_training(monkeypatch):
+    keras = Mock()
+    monkeypatch.setitem(sys.modules, "keras", keras)
+    assert "_clean_problem_modules" in inspect.getsource(script_runner.ScriptRunner)
+    script_runner._clean_problem_modules()
+    keras.backend.clear_session.assert_not_called()
