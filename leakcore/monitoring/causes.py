@@ -50,9 +50,7 @@ def operations(patterns: Patterns) -> FloatArray:
 
 def anything(patterns: Patterns, noise: Noise, size: float = _UNEXPLAINED_SIZES[-1]) -> FloatArray:
     """The ways of a change of no known shape."""
-    ways = np.zeros((len(noise.active), noise.active.sum()))
-    ways[noise.active] = size * np.linalg.cholesky(noise.nightly)
-    return np.hstack([ways, 0.02 * size * patterns.loggers])
+    return size * np.hstack([_spread_over(noise, noise.nightly), 0.02 * patterns.loggers])
 
 
 def innocent_explanations(
@@ -74,7 +72,8 @@ def innocent_explanations(
     spread = np.where(patterns.is_pressure, _LOGGER_M, _METER_SHARE * readings + 0.1)
     weigh_each("logger", patterns.loggers, spread, np.ones(patterns.sensor_count))
     weigh_each("supply", patterns.supply, _SUPPLY_M, np.ones(patterns.supply.shape[1]))
-    weigh("demand", information.allowing(_demand_ways(patterns)).log_odds, _demand_ways(patterns))
+    for ways in (_demand_ways(patterns), _spread_over(noise, noise.slow)):
+        weigh("demand", information.allowing(ways).log_odds, ways)
     operated = information.allowing(operations(patterns))
     weigh("supply", operated.log_odds - 2, operations(patterns))
     log_odds, pipe, flow_lps = leak_log_odds(network, patterns, information, sign=-1)
@@ -90,6 +89,13 @@ def innocent_explanations(
             weigh("unexplained", information.allowing(ways).log_odds, ways)
             weigh("unexplained", operated.allowing(ways).log_odds, np.hstack([ways, operations(patterns)]))
     return sorted(found, key=lambda explanation: -explanation.log_odds)
+
+
+def _spread_over(noise: Noise, covariance: FloatArray) -> FloatArray:
+    """Channels by ways that together have this covariance."""
+    ways = np.zeros((len(noise.active), noise.active.sum()))
+    ways[noise.active] = np.linalg.cholesky(covariance)
+    return ways
 
 
 def _demand_ways(patterns: Patterns) -> FloatArray:

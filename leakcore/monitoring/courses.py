@@ -46,27 +46,38 @@ def is_running(course: Course, now: float) -> bool:
 def recent_starts(ledger_spans: FloatArray) -> list[Course]:
     """The courses that each night tries for something new, given the nights' period spans."""
     now, first = ledger_spans[-1, NIGHT, 1], ledger_spans[0, NIGHT, 1]
-    steps = [*ledger_spans[-2:, :, 0].ravel(), *(ledger_spans[-age, DAYTIME, 0] for age in _STEP_AGES if age < len(ledger_spans))]
+    steps = [
+        *ledger_spans[-2:, :, 0].ravel(),
+        *(ledger_spans[-age, DAYTIME, 0] for age in _STEP_AGES if age < len(ledger_spans)),
+    ]
     courses = [Course(start, start) for start in map(float, steps) if start >= first]
     # Growth cannot be told from a step across a long silence, and the step says less.
-    watched = [age for age in _GROWTH_AGES if np.sum(ledger_spans[:, NIGHT, 0] > now - age) > age / 2 and now - age > first]
+    watched = [
+        age for age in _GROWTH_AGES if np.sum(ledger_spans[:, NIGHT, 0] > now - age) > age / 2 and now - age > first
+    ]
     return courses + [Course(now - age, now + 1, 2.0) for age in watched]
 
 
 def variations(course: Course, first: float, now: float) -> list[Course]:
-    """Courses near this one, itself first: other starts, other growth, and other ends if it has one."""
+    """Courses near this one, itself first: other starts and other growth."""
     near = [course]
     if course.start > first:
         starts = [start for shift in _START_SHIFTS if first < (start := course.start + shift) < now - 0.1]
     else:
         starts = [course.start]
-    last = now + 1 if course.end is None else course.end
-    fulls = {last, *(last - days for days in _GROWTH_STOPS), *(course.full + shift for shift in (-4, -2, -1, 0, 1, 2, 4, 8))}
+    last = now + 1
+    fulls = {
+        last,
+        *(last - days for days in _GROWTH_STOPS),
+        *(course.full + shift for shift in (-4, -2, -1, 0, 1, 2, 4, 8)),
+    }
     for start in starts:
         if start > first:
             near.append(replace(course, start=start, full=start))
-        near += [replace(course, start=start, full=full, power=power) for full in sorted(fulls) if start + 3 < full <= last for power in (1.0, 2.0)]
-    if course.end is not None:
-        near += [replace(course, end=end) for shift in (-2, -1, -0.5, -0.2, 0.2, 0.5, 1, 2) if (end := course.end + shift) < now]
-        near.append(replace(course, end=None))
-    return [each for each in near if each.end is None or each.end > each.start] or [course]
+        near += [
+            replace(course, start=start, full=full, power=power)
+            for full in sorted(fulls)
+            if start + 3 < full <= last
+            for power in (1.0, 2.0)
+        ]
+    return near

@@ -33,7 +33,7 @@ class News:
 
 
 def crew_reach_m(ledger: Ledger) -> float:
-    loggers = np.isfinite(ledger.recent().readings[:, ledger.replica.is_pressure]).any(axis=0).sum()
+    loggers = np.isfinite(ledger.memory.spells.readings[:, ledger.replica.is_pressure]).any(axis=0).sum()
     return float(np.clip(_REACH_SHARE * 1000 * ledger.replica.network.length_km / max(loggers, 1), *_REACH_RANGE_M))
 
 
@@ -84,7 +84,10 @@ def estimates(ledger: Ledger, changes: dict[str, dict[str, float]]) -> tuple[Lea
                     flow_lps=sum(flow_now_lps(leak, now) for leak in running or [main]),
                     growing=any(not is_sudden(leak.course) and leak.course.full > now - 3 for leak in running),
                     lost_m3=86.4 * float(days @ [leak.size for leak in parts]),
-                    suspects=tuple(Suspect(network.link_ids[pipe], float(chance)) for pipe, chance in zip(main.pipes[listed], main.probabilities[listed], strict=True)),
+                    suspects=tuple(
+                        Suspect(network.link_ids[pipe], float(chance))
+                        for pipe, chance in zip(main.pipes[listed], main.probabilities[listed], strict=True)
+                    ),
                     search_area=tuple(network.link_ids[pipe] for pipe in area),
                     search_km=float(network.length_m[area].sum() / 1000),
                     crew_pipe=network.link_ids[event.crew_pipes[-1]] if event.crew_pipes else None,
@@ -103,8 +106,7 @@ def _same_place(ledger: Ledger, leak: Change, other: Change) -> bool:
     """Whether more water at this place is better put down to the other leak getting worse."""
     distances_m = link_distances_m(ledger.replica.network, np.array([other.element]))[0]
     near = distances_m <= crew_reach_m(ledger) / 2
-    near[search_area(ledger.replica.network, other.pipes, other.probabilities)] = True
-    return bool(leak.probabilities[near[leak.pipes]].sum() > 0.3)
+    return bool(leak.probabilities[near[leak.pipes]].sum() > 0.5)
 
 
 def _crew_pipe(ledger: Ledger, event: Event, leak: Change, night: date) -> int | None:

@@ -16,17 +16,17 @@ from leakcore.arrays import FloatArray
 from leakcore.monitoring.courses import mean_share
 from leakcore.monitoring.ledger import Ledger, fill_gaps
 from leakcore.monitoring.memory import PERIODS, Course
-from leakcore.monitoring.noise import Noise, channel_series
+from leakcore.monitoring.noise import SLOW_DAYS, Noise, channel_series
 from leakcore.monitoring.patterns import Patterns
 
 # The last nights count one by one, and older ones by the week, which keeps each night's work the same.
 _SINGLE_NIGHTS, _WEEK = 12, 7
-_SLOW_DAYS = 25.0
 _LEAST_COVERAGE = 0.5
 # A missing value may be anything; this is in metres or L/s.
 _ANYTHING = 10.0
 # Sizes have heavy tails: a prior stretches to this many times its width, at a price.
 _LONGEST_STRETCH = 8.0
+_LOST_IN_NOISE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +49,10 @@ class Information:
     def allowing(self, ways: FloatArray) -> Self:
         """About what is left of v once it may also hold a standard normal amount of each column."""
         weighted = self.weight @ ways
-        root = np.linalg.cholesky(np.eye(ways.shape[1]) + ways.T @ weighted)
-        shared = solve_triangular(root, np.column_stack([weighted.T, ways.T @ self.pull]), lower=True, check_finite=False)
+        root = _root(ways.T @ weighted)
+        shared = solve_triangular(
+            root, np.column_stack([weighted.T, ways.T @ self.pull]), lower=True, check_finite=False
+        )
         taken, amount = shared[:, :-1], shared[:, -1]
         gain = amount @ amount / 2 - np.log(np.diag(root)).sum()
         return type(self)(self.weight - taken.T @ taken, self.pull - taken.T @ amount, self.log_odds + float(gain))
@@ -71,6 +73,22 @@ class Information:
         return self.log_odds + log_odds, pull / sharpness
 
 
+def fewer_ways(ways: FloatArray, noise: Noise) -> FloatArray:
+    """The same spread without the mixtures of these columns that would be lost in the noise."""
+    active = ways[noise.active]
+    sizes, mixtures = np.linalg.eigh(active.T @ np.linalg.solve(noise.nightly, active))
+    return ways @ mixtures[:, sizes > _LOST_IN_NOISE]
+
+
+def _root(gram: FloatArray) -> FloatArray:
+    """The Cholesky factor of one plus a matrix that only round-off can have made indefinite."""
+    try:
+        return np.linalg.cholesky(np.eye(len(gram)) + gram)
+    except np.linalg.LinAlgError:
+        sizes, directions = np.linalg.eigh(gram)
+        return np.linalg.cholesky(directions * (1 + np.abs(sizes) + 1e-12 * sizes.max()) @ directions.T)
+
+
 class Evidence:
     """Whitened arrays have one row per regressor, and a column for each pair of a time mode and a channel mode."""
 
@@ -78,10 +96,12 @@ class Evidence:
         memory = ledger.memory
         self._spans = ledger.period_spans(memory.nights)
         age = np.arange(len(memory.nights))[::-1]
-        label = np.where(age < _SINGLE_NIGHTS, memory.nights_seen - age, (memory.nights_seen - age) // _WEEK - memory.nights_seen)
+        label = np.where(
+            age < _SINGLE_NIGHTS, memory.nights_seen - age, (memory.nights_seen - age) // _WEEK - memory.nights_seen
+        )
         members = np.unique(label)[:, None] == label
         self._binning = members / members.sum(axis=1, keepdims=True)
-        slow = self._binning @ np.exp(-np.abs(memory.nights[:, None] - memory.nights) / _SLOW_DAYS) @ self._binning.T
+        slow = self._binning @ np.exp(-np.abs(memory.nights[:, None] - memory.nights) / SLOW_DAYS) @ self._binning.T
         contrasts = null_space(np.ones((1, len(members))))
         time_sizes, time_modes = eigh(contrasts.T @ slow @ contrasts, contrasts.T / members.sum(axis=1) @ contrasts)
         self._time = (contrasts @ time_modes).T
@@ -99,7 +119,9 @@ class Evidence:
         level = np.nanmean(series, axis=0)
         self.readings = (self._time @ np.where(missing, 0, binned - level) @ channel_modes * self._scale).ravel()
         bins, channels = np.nonzero(missing)
-        self._gaps = _ANYTHING * (self._time.T[bins, :, None] * channel_modes[channels, None, :] * self._scale).reshape(len(bins), self._scale.size)
+        self._gaps = _ANYTHING * (self._time.T[bins, :, None] * channel_modes[channels, None, :] * self._scale).reshape(
+            len(bins), self._scale.size
+        )
 
     def shares(self, courses: list[Course]) -> FloatArray:
         """Courses by periods by time modes."""
@@ -108,7 +130,9 @@ class Evidence:
     def regressors(self, courses: list[Course], patterns: FloatArray) -> FloatArray:
         """One for each course with each column of `patterns`."""
         across = self._channels @ (self._period[:, :, None] * patterns)
-        return (np.einsum("hbt,bdr->hrtd", self.shares(courses), across, optimize=True) * self._scale).reshape(-1, self._scale.size)
+        return (np.einsum("hbt,bdr->hrtd", self.shares(courses), across, optimize=True) * self._scale).reshape(
+            -1, self._scale.size
+        )
 
     def given(self, regressors: list[FloatArray]) -> "Remainder":
         """What is left to explain once each regressor may hold a standard normal amount."""
@@ -118,7 +142,7 @@ class Evidence:
 class Remainder:
     def __init__(self, evidence: Evidence, regressors: FloatArray) -> None:
         self._evidence, self._regressors = evidence, regressors
-        root = np.linalg.cholesky(np.eye(len(regressors)) + regressors @ regressors.T)
+        root = _root(regressors @ regressors.T)
         self._unmix = solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False) if len(root) else root
         self.amounts = self._unmix.T @ (self._unmix @ (regressors @ evidence.readings))
         """The likeliest amount of each regressor; those that were given come last."""

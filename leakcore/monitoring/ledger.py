@@ -5,19 +5,19 @@ not, which is how they are told apart. A channel is one sensor in one period.
 """
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from leakcore.arrays import BoolArray, FloatArray, IntArray
+from leakcore.arrays import FloatArray, IntArray
 from leakcore.monitoring.courses import mean_share
-from leakcore.monitoring.memory import DAYTIME, NIGHT, PERIODS, Change, Memory, Spells, to_days
+from leakcore.monitoring.memory import DAYTIME, NIGHT, PERIODS, Change, Memory, Spells, join, pick, to_days
 from leakcore.monitoring.nights import DAY, night_span
 from leakcore.monitoring.verdict import Watch
 from leakcore.network.model import LinkKind, Network
-from leakcore.simulation.replica import Replica, Snapshot, average
+from leakcore.simulation.replica import Replica, Snapshot, average, merge
 
 # Long enough to hold the whole of a slowly growing leak, with normal nights before it.
 NIGHTS_KEPT = 180
@@ -34,15 +34,6 @@ def leak_demands_lps(network: Network, pipes: Sequence[int], flows_lps: Sequence
     share = (ends < network.junction_count) / (ends < network.junction_count).sum(axis=1, keepdims=True).clip(min=1)
     drawn = np.bincount(ends.ravel(), (share * np.reshape(flows_lps, (-1, 1))).ravel(), len(network.node_ids))
     return drawn[: network.junction_count].astype(float)
-
-
-def no_spells(sensor_count: int) -> Spells:
-    whole, real, table = np.empty(0, int), np.empty(0), np.empty((0, sensor_count), np.float32)
-    return Spells(whole, whole, whole, real, real, real, whole, table, table)
-
-
-def pick(spells: Spells, rows: BoolArray | IntArray) -> Spells:
-    return Spells(*(getattr(spells, column.name)[rows] for column in fields(Spells)))
 
 
 class Ledger:
@@ -84,7 +75,9 @@ class Ledger:
 
     def snapshot(self, spells: Spells, row: int) -> Snapshot:
         toggled = tuple(self._pumps[(spells.toggled[row] >> np.arange(len(self._pumps))) & 1 == 1].tolist())
-        return Snapshot(spells.clock_s[row], spells.hours[row], spells.readings[row].astype(float), spells.log_demand[row], toggled)
+        return Snapshot(
+            spells.clock_s[row], spells.hours[row], spells.readings[row].astype(float), spells.log_demand[row], toggled
+        )
 
     def pack(self, night: int, numbered: Sequence[tuple[int, Snapshot]]) -> Spells:
         spell = np.array([number for number, _ in numbered], int)
@@ -105,27 +98,32 @@ class Ledger:
         after_dusk_h = np.asarray((readings.index - start) / pd.Timedelta(hours=1))
         after_dawn_h = np.asarray((readings.index - (end - DAY)) / pd.Timedelta(hours=1))
         spell = np.where(after_dusk_h < 0, after_dawn_h // _DAYTIME_SPELL_H, self._daytime_spells + after_dusk_h // 1)
-        spells = self.pack(night.toordinal(), self.replica.snapshots(readings, spell.astype(int), 1.0) if len(spell) else [])
+        spells = self.pack(
+            night.toordinal(), self.replica.snapshots(readings, spell.astype(int), 1.0) if len(spell) else []
+        )
         length_h = 24 * np.diff(self.spell_spans(spells))[:, 0]
         spells.hours = length_h * spells.hours / np.bincount(spells.spell, spells.hours)[spells.spell]
         daytime = spells.period == DAYTIME
-        return spells if spells.hours[daytime].sum() > _LEAST_COVERAGE * (24 - self.night_hours) else pick(spells, ~daytime)
+        return (
+            spells
+            if spells.hours[daytime].sum() > _LEAST_COVERAGE * (24 - self.night_hours)
+            else pick(spells, ~daytime)
+        )
 
     def add(self, spells: Spells) -> None:
-        memory, recent = self.memory, self.recent()
+        memory, recent = self.memory, self.memory.spells
         for row, spell in enumerate(spells.spell):
             alike = recent.log_demand[recent.spell == spell][-7:]
             spells.log_demand[row] = np.median(alike) if len(alike) else 0.0
-        memory.spells = Spells(*(np.concatenate([getattr(memory.spells, c.name), getattr(spells, c.name)]) for c in fields(Spells)))
         memory.nights = np.append(memory.nights, spells.night[0])[-NIGHTS_KEPT:]
-        memory.residuals = np.concatenate([memory.residuals, np.full((1, *memory.residuals.shape[1:]), np.nan)])[-NIGHTS_KEPT:]
-        memory.log_demand = np.concatenate([memory.log_demand, np.full((1, PERIODS), np.nan)])[-NIGHTS_KEPT:]
-        memory.spells = pick(memory.spells, memory.spells.night >= memory.nights[0])
+        memory.residuals, memory.log_demand = (
+            np.concatenate([table, np.full((1, *table.shape[1:]), np.nan)])[-NIGHTS_KEPT:]
+            for table in (memory.residuals, memory.log_demand)
+        )
+        memory.patched_lps = np.append(memory.patched_lps, 0.0)[-NIGHTS_KEPT:]
+        memory.spells = join(pick(recent, np.isin(recent.night, memory.nights[-_RECENT_NIGHTS:])), spells)
+        memory.digests = pick(memory.digests, memory.digests.night >= memory.nights[0])
         memory.nights_seen += 1
-
-    def recent(self) -> Spells:
-        nights = self.memory.nights[-_RECENT_NIGHTS:]
-        return pick(self.memory.spells, np.isin(self.memory.spells.night, nights))
 
     def simulate(self, nights: IntArray, covariances: FloatArray) -> None:
         """Work out these nights afresh by full solves, with the leaks as they are now understood.
@@ -139,15 +137,64 @@ class Ledger:
             # A cold start makes a night's figures independent of whatever was solved before it.
             self.replica.read(self.replica.state(self.snapshot(spells, rows[0]), leaks_lps[0]), warm=False)
             for row, drawn_lps in zip(rows, leaks_lps, strict=True):
-                fitted, residual = self.replica.follow(self.snapshot(spells, row), drawn_lps, covariances[spells.period[row]])
-                spells.residuals[row], spells.log_demand[row], spells.toggled[row] = residual, fitted.log_demand, self._bits(fitted)
-        usual = self.usual_course()
-        for night in nights:
-            at = np.searchsorted(memory.nights, night)
-            for period in range(PERIODS):
+                fitted, residual = self.replica.follow(
+                    self.snapshot(spells, row), drawn_lps, covariances[spells.period[row]]
+                )
+                spells.residuals[row], spells.log_demand[row], spells.toggled[row] = (
+                    residual,
+                    fitted.log_demand,
+                    self._bits(fitted),
+                )
+        usual, digests = self.usual_course(), [pick(memory.digests, ~np.isin(memory.digests.night, nights))]
+        for night, at in zip(nights, np.searchsorted(memory.nights, nights), strict=True):
+            for period in np.unique(spells.period[spells.night == night]):
                 part = pick(spells, (spells.night == night) & (spells.period == period))
-                if len(part.night):
-                    memory.residuals[at, period], memory.log_demand[at, period] = _period_mean(part, usual, covariances[period])
+                mean = _period_mean(part, usual, covariances[period])
+                memory.residuals[at, period], memory.log_demand[at, period] = mean
+                digests.append(self._digest(part, memory.residuals[at, period]))
+            memory.patched_lps[at] = 0
+        memory.digests = join(*digests)
+
+    def solve_digests(self, nights: IntArray, covariances: FloatArray, town: FloatArray) -> None:
+        """As `simulate`, but from the digests. `town` is periods by sensors: the effect of the logarithm of demand."""
+        memory, digests, warm = self.memory, self.memory.digests, False
+        for period in range(PERIODS):
+            precision = np.linalg.inv(covariances[period])
+            for night, at in zip(nights, np.searchsorted(memory.nights, nights), strict=True):
+                rows = np.flatnonzero((digests.night == night) & (digests.period == period))
+                if len(rows):
+                    modelled, warm = self._model_digests(pick(digests, rows), warm), True
+                    residual = average(digests.readings[rows] - modelled + digests.residuals[rows], digests.hours[rows])
+                    pull = precision @ town[period]
+                    step = pull @ fill_gaps(residual[None], covariances[period])[0] / (pull @ town[period] + 2)
+                    step = float(np.clip(step, -0.1, 0.1))
+                    memory.residuals[at, period] = residual - step * town[period]
+                    memory.log_demand[at, period] += step
+                    digests.log_demand[rows] += step
+                memory.patched_lps[at] = 0
+
+    def _digest(self, spells: Spells, residual: FloatArray) -> Spells:
+        """One period of one night as a row for each way of pumping, with that way's mean demand."""
+        replica, groups = self.replica, dict[tuple[int, ...], list[Snapshot]]()
+        for row in range(len(spells.night)):
+            groups.setdefault(replica.pumping(snapshot := self.snapshot(spells, row)), []).append(snapshot)
+        merged = []
+        for group in groups.values():
+            mean = merge(group)
+            totals_lps = np.array([np.abs(replica.state(each).demand_lps).sum() + 1e-9 for each in (mean, *group)])
+            shortfall = np.average(totals_lps[1:], weights=[each.hours for each in group]) / totals_lps[0]
+            merged.append((int(spells.spell[0]), replace(mean, log_demand=mean.log_demand + np.log(shortfall))))
+        digests = self.pack(int(spells.night[0]), merged)
+        modelled = self._model_digests(digests, True)
+        gaps = np.isnan(digests.readings) & replica.compared
+        digests.readings[gaps] = modelled[gaps]
+        digests.residuals[:] = residual - average(digests.readings - modelled, digests.hours)
+        return digests
+
+    def _model_digests(self, digests: Spells, warm: bool) -> FloatArray:
+        drawn_lps = self.leaks_lps(self.period_spans(digests.night[:1])[0, digests.period[:1]])[0]
+        states = (self.replica.state(self.snapshot(digests, row), drawn_lps) for row in range(len(digests.night)))
+        return np.array([self.replica.read(state, warm=warm) for state in states])
 
     def departures(self, spells: Spells) -> FloatArray:
         """Each spell's residuals, then its demand level, less their means over its period of that night."""
@@ -157,7 +204,7 @@ class Ledger:
 
     def usual_course(self, before: float = np.inf) -> FloatArray:
         """Spell numbers by sensors, then the demand level: how far each usually lies from its period's mean."""
-        recent = self.recent()
+        recent = self.memory.spells
         recent = pick(recent, np.isfinite(recent.residuals).any(axis=1) & (recent.night + self._end_days <= before))
         usual = np.zeros((self._daytime_spells + int(np.ceil(self.night_hours)), len(self.replica.sensors) + 1))
         if len(recent.night):
@@ -166,7 +213,11 @@ class Ledger:
         return usual
 
     def _bits(self, snapshot: Snapshot) -> int:
-        return sum(1 << int(bit) for bit in np.flatnonzero(np.isin(self._pumps, snapshot.toggled))) if snapshot.toggled else 0
+        return (
+            sum(1 << int(bit) for bit in np.flatnonzero(np.isin(self._pumps, snapshot.toggled)))
+            if snapshot.toggled
+            else 0
+        )
 
 
 def fill_gaps(values: FloatArray, covariance: FloatArray) -> FloatArray:
@@ -192,4 +243,6 @@ def _period_mean(spells: Spells, usual: FloatArray, covariance: FloatArray) -> t
     rough = average(residuals, spells.hours)
     mean = rough + average(fill_gaps(residuals - rough, covariance), spells.hours)
     covered = spells.hours @ np.isfinite(residuals) >= _LEAST_COVERAGE * spells.hours.sum()
-    return np.where(covered, mean, np.nan), float(np.average(spells.log_demand - usual[spells.spell, -1], weights=spells.hours))
+    return np.where(covered, mean, np.nan), float(
+        np.average(spells.log_demand - usual[spells.spell, -1], weights=spells.hours)
+    )

@@ -47,7 +47,9 @@ def pipe_log_prior(network: Network) -> FloatArray:
     return np.log(length_m / length_m.sum())
 
 
-def leak_log_odds(network: Network, patterns: Patterns, information: Information, sign: int = 1) -> tuple[float, int, float]:
+def leak_log_odds(
+    network: Network, patterns: Patterns, information: Information, sign: int = 1
+) -> tuple[float, int, float]:
     """By linear signatures taken as exact: the log odds of a leak anywhere, the likeliest pipe, and its flow."""
     log_odds, flows_lps = information.each(patterns.pipes[:, network.pipes], usual_leak_lps(patterns), sign)
     log_odds += pipe_log_prior(network)
@@ -69,7 +71,9 @@ def locate(network: Network, patterns: Patterns, information: Information, leak:
         log_odds, flows_lps = np.array([each.each(signatures, spread_lps, 1) for each in doubting]).transpose(1, 0, 2)
         log_odds += np.log(_DOUBT_SHARES)[:, None] + prior
         order = np.argsort(-logsumexp(log_odds, axis=0))
-        if not last and (fresh := [index for index in order[: 2 * _FINALISTS].tolist() if index not in solved][:_FINALISTS]):
+        if not last and (
+            fresh := [index for index in order[: 2 * _FINALISTS].tolist() if index not in solved][:_FINALISTS]
+        ):
             solved.update(zip(fresh, patterns.solved(pipes[fresh], flow_lps, leak).T, strict=True))
     total = float(logsumexp(log_odds))
     joint = np.exp(log_odds - total)
@@ -77,7 +81,9 @@ def locate(network: Network, patterns: Patterns, information: Information, leak:
     kept = order[: min(np.searchsorted(probabilities[order].cumsum(), _PROBABILITY_KEPT) + 5, _MOST_PIPES_KEPT)]
     scale = int(joint[:, best].argmax())
     flow_lps, signature = max(float(flows_lps[scale, best]), 1e-3), signatures[:, best]
-    elsewhere = (signatures[:, kept] * flows_lps[scale, kept] / flow_lps - signature[:, None]) * np.sqrt(probabilities[kept])
+    elsewhere = (signatures[:, kept] * flows_lps[scale, kept] / flow_lps - signature[:, None]) * np.sqrt(
+        probabilities[kept]
+    )
     ways = np.hstack([_DOUBT_SCALES[scale] * doubt, elsewhere])
     misfit = information.after(flow_lps * signature).estimate(flow_lps * ways) / flow_lps
     doubt = _main_ways(np.column_stack([ways, misfit]), signature, information.weight)
@@ -90,17 +96,27 @@ def search_area(network: Network, pipes: IntArray, probabilities: FloatArray, sh
     return pipes[order[: np.searchsorted(probabilities[order].cumsum(), share) + 1]]
 
 
-def _signature_doubt(network: Network, patterns: Patterns, pipe: int, flow_lps: float, leak: Change | None) -> FloatArray:
+def _signature_doubt(
+    network: Network, patterns: Patterns, pipe: int, flow_lps: float, leak: Change | None
+) -> FloatArray:
     signature = patterns.pipes[:, pipe]
     night, daytime = patterns.by_period(signature[:, None]).T
     start, end = np.minimum(network.link_nodes[pipe], network.junction_count - 1)
     typical = np.repeat([np.sqrt(np.mean(part**2)) for part in np.split(signature, PERIODS)], patterns.sensor_count)
-    ways = np.column_stack([
-        PIPE_FRICTION_SPREAD * patterns.friction_doubt(pipe, flow_lps, leak),
-        _SHAPELESS_DOUBT * np.diag(np.hypot(signature, np.minimum(typical, np.median(np.abs(signature[signature != 0])) if signature.any() else 0))),
-        _DAY_NIGHT_DOUBT * (night - daytime),
-        (patterns.junctions[:, start] - patterns.junctions[:, end]) / np.sqrt(12),
-    ])
+    ways = np.column_stack(
+        [
+            PIPE_FRICTION_SPREAD * patterns.friction_doubt(pipe, flow_lps, leak),
+            _SHAPELESS_DOUBT
+            * np.diag(
+                np.hypot(
+                    signature,
+                    np.minimum(typical, np.median(np.abs(signature[signature != 0])) if signature.any() else 0),
+                )
+            ),
+            _DAY_NIGHT_DOUBT * (night - daytime),
+            (patterns.junctions[:, start] - patterns.junctions[:, end]) / np.sqrt(12),
+        ]
+    )
     sizes, directions = np.linalg.eigh(ways @ ways.T)
     return directions * np.sqrt(sizes.clip(min=0))
 

@@ -76,4 +76,8 @@ def _spikes(values: FloatArray) -> BoolArray:
         usual = np.nan_to_num(np.nanmedian(np.abs(np.diff(values, axis=0)), axis=0)) + 0.01
     size = excess / usual
     others = np.sort(size, axis=1)[:, -3 if size.shape[1] > 4 else 0]
-    return (excess > _LEAST_SPIKE_M) & (size > _SPIKE_SIZE) & ((size > _SPIKE_LEAD * others[:, None]) | (size.shape[1] == 1))
+    return (
+        (excess > _LEAST_SPIKE_M)
+        & (size > _SPIKE_SIZE)
+        & ((size > _SPIKE_LEAD * others[:, None]) | (size.shape[1] == 1))
+    )

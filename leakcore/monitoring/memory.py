@@ -1,12 +1,12 @@
 """All that the monitor carries from one night to the next. Times are in days, counted like `date.toordinal`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date, datetime, timedelta
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from leakcore.arrays import FloatArray, IntArray
+from leakcore.arrays import BoolArray, FloatArray, IntArray
 from leakcore.monitoring.verdict import LeakEstimate
 from leakcore.simulation.calibration import Calibration
 
@@ -56,8 +56,12 @@ class Change:
     pipes: IntArray = field(default_factory=lambda: np.empty(0, int))
     probabilities: FloatArray = field(default_factory=lambda: np.empty(0))
     """Of a leak being on each of `pipes`, likeliest first."""
+    effect: FloatArray = field(default_factory=lambda: np.empty(0))
+    """On each channel, at its full size."""
     doubt: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
-    """Ways by channels: one standard deviation of each way in which a leak's signature may be wrong, per L/s."""
+    """Ways by channels: one standard deviation of each way in which its effect may be wrong; per L/s for a leak."""
+    aftermath: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
+    """As `doubt`, for the whole effect of a leak's end."""
     key: str = ""
     """The leak event that it belongs to, once reported."""
     fixed: bool = False
@@ -93,13 +97,12 @@ class Spells:
     residuals: FloatArray
 
 
-@dataclass(eq=False)
-class Anchor:
-    """Typical readings of a past fortnight, kept for calibration after the nights themselves are forgotten."""
+def pick(spells: Spells, rows: BoolArray | IntArray) -> Spells:
+    return Spells(*(getattr(spells, column.name)[rows] for column in fields(Spells)))
 
-    spells: Spells
-    leaks: tuple[Change, ...]
-    """As large as they were then."""
+
+def join(*parts: Spells) -> Spells:
+    return Spells(*(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(Spells)))
 
 
 @dataclass(eq=False)
@@ -108,11 +111,17 @@ class Memory:
     """The name and element of the sensor in each column."""
     calibration: Calibration
     spells: Spells
+    """Of the last three weeks."""
+    digests: Spells
+    """Of every night: one row for each period and way of pumping, from which it can be solved again cheaply. Their
+    `residuals` are what has to be added to the row's own to give the period's."""
     nights: IntArray
     residuals: FloatArray
     """Nights by periods by sensors: the readings less the model with its known leaks."""
     log_demand: FloatArray
     """Nights by periods."""
+    patched_lps: FloatArray
+    """Per night: the changes to the known leaks that its residuals hold only by linear correction."""
     repeat_share: FloatArray
     last_night: date | None = None
     nights_seen: int = 0
@@ -122,5 +131,12 @@ class Memory:
     noise_scales: dict[str, float] = field(default_factory=dict)
     changes: list[Change] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    anchors: list[Anchor] = field(default_factory=list)
     feedback_applied: list[str] = field(default_factory=list)
+
+    @classmethod
+    def empty(cls, calibration: Calibration, last_night: date | None = None) -> Self:
+        """Of no sensors and no nights."""
+        whole, real, table = np.empty(0, int), np.empty(0), np.empty((0, 0), np.float32)
+        spells = Spells(whole, whole, whole, real, real, real, whole, table, table)
+        residuals, log_demand = np.empty((0, PERIODS, 0)), np.empty((0, PERIODS))
+        return cls((), calibration, spells, spells, whole, residuals, log_demand, real, real, last_night)

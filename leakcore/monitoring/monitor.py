@@ -11,9 +11,9 @@ import pandas as pd
 
 from leakcore.monitoring.courses import is_running
 from leakcore.monitoring.events import News, announce, estimates
-from leakcore.monitoring.ledger import Ledger, no_spells
+from leakcore.monitoring.ledger import Ledger
 from leakcore.monitoring.loggers import screen
-from leakcore.monitoring.memory import NIGHT, PERIODS, Memory, Spells, to_days
+from leakcore.monitoring.memory import NIGHT, Memory, Spells, to_days
 from leakcore.monitoring.nights import DAY, night_span
 from leakcore.monitoring.noise import spell_covariances
 from leakcore.monitoring.patterns import Patterns
@@ -22,6 +22,7 @@ from leakcore.monitoring.threshold import judge_by_model
 from leakcore.monitoring.tracker import Tracker
 from leakcore.monitoring.upkeep import adopt_new_sensors, keep_calibrated, with_sensors
 from leakcore.monitoring.verdict import Feedback, NightVerdict, Status, Watch
+from leakcore.monitoring.window import Window
 from leakcore.network.model import Network
 from leakcore.network.sensors import Sensor
 from leakcore.simulation.calibration import Calibration
@@ -59,11 +60,9 @@ class Monitor:
         if memory is None or not len(memory.nights):
             last_night = memory.last_night if memory else None
             start = calibration or (memory.calibration if memory else Calibration.none(network))
-            memory = Memory((), start, no_spells(0), np.empty(0, int), np.empty((0, PERIODS, 0)), np.empty((0, PERIODS)), np.empty(0), last_night)
+            memory = Memory.empty(start, last_night)
         self._memory, self._watch, self._sensors = with_sensors(copy.deepcopy(memory), sensors), watch, tuple(sensors)
-        # A moved logger is a new site, with an offset of its own.
-        sites = [replace(sensor, name=sensor.name) for sensor in sensors]
-        self._replica = Replica(network, sites, self._memory.calibration)
+        self._replica = Replica(network, sensors, self._memory.calibration)
         self._ledger = Ledger(self._memory, self._replica, watch)
         self._areas = neighbourhoods(network, _NEIGHBOURHOODS)
 
@@ -71,7 +70,9 @@ class Monitor:
     def memory(self) -> Memory:
         return copy.deepcopy(self._memory)
 
-    def observe(self, night: date, readings: pd.DataFrame, feedback: Feedback = _NO_FEEDBACK, *, learning: bool = False) -> NightVerdict:
+    def observe(
+        self, night: date, readings: pd.DataFrame, feedback: Feedback = _NO_FEEDBACK, *, learning: bool = False
+    ) -> NightVerdict:
         """Judge a night on the 24 hours up to its end. A night given as `learning` is history: it reports nothing."""
         memory, ledger, replica = self._memory, self._ledger, self._replica
         if memory.last_night and night <= memory.last_night:
@@ -88,7 +89,9 @@ class Monitor:
         names = tuple(self._sensors[column].name for column in present)
         by_model = not (learning or memory.trained or len(memory.nights) >= _NIGHTS_TO_LEARN)
         blank = np.full((len(hours), len(names)), np.nan)
-        verdict = NightVerdict(night, "no_data", "model" if by_model else "history", hours, ("no_data",) * len(hours), names, blank, blank)
+        verdict = NightVerdict(
+            night, "no_data", "model" if by_model else "history", hours, ("no_data",) * len(hours), names, blank, blank
+        )
         in_night = np.asarray(screened.readings.index >= start)
         if not self._is_enough(spells):
             known = tuple(event.latest for event in memory.events if event.latest and not event.closed)
@@ -96,7 +99,11 @@ class Monitor:
 
         memory.trained |= learning
         steady = screened.repeat_share
-        memory.repeat_share = np.where(np.isnan(memory.repeat_share), steady, 0.8 * memory.repeat_share + 0.2 * np.fmin(steady, np.where(np.isnan(steady), memory.repeat_share, 1)))
+        memory.repeat_share = np.where(
+            np.isnan(memory.repeat_share),
+            steady,
+            0.8 * memory.repeat_share + 0.2 * np.fmin(steady, np.where(np.isnan(steady), memory.repeat_share, 1)),
+        )
         ledger.add(spells)
         self._explain(feedback, to_days(end), by_model, learning)
         news = News((), ()) if learning else announce(ledger, self._watch, night)
@@ -127,7 +134,7 @@ class Monitor:
         return pd.DataFrame(values, pd.DatetimeIndex(day.index)).dropna(how="all").sort_index()
 
     def _is_enough(self, spells: Spells) -> bool:
-        recent = self._ledger.recent()
+        recent = self._memory.spells
         usual_hours = recent.hours[recent.period == NIGHT].sum() / max(len(np.unique(recent.night)), 1)
         hours = spells.hours[spells.period == NIGHT].sum()
         return bool(hours > 0 and hours >= _LEAST_HOURS_SHARE * usual_hours - 1e-6)
@@ -143,7 +150,7 @@ class Monitor:
         if not by_model and keep_calibrated(ledger, self._areas):
             patterns = Patterns(ledger, self._areas)
         if len(memory.nights) > 1:
-            tracker = Tracker(ledger, self._areas, patterns)
+            tracker = Tracker(Window(ledger, self._areas, patterns))
             self._apply(feedback, tracker, now)
             if not by_model and not (learning and len(memory.nights) <= _NIGHTS_TO_COMPARE):
                 tracker.update()
@@ -164,7 +171,11 @@ class Monitor:
             if running and to_days(moment) < now and is_new(f"repaired {key} {moment.isoformat()}"):
                 tracker.end(running, to_days(moment))
         for work in feedback.known_work:
-            if work.lasting and memory.nights[0] < to_days(work.start) < now and is_new(f"work {work.start.isoformat()}"):
+            if (
+                work.lasting
+                and memory.nights[0] < to_days(work.start) < now
+                and is_new(f"work {work.start.isoformat()}")
+            ):
                 tracker.accept(to_days(work.start))
 
     def close(self) -> None:

@@ -10,14 +10,16 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from leakcore.arrays import BoolArray, FloatArray
-from leakcore.monitoring.ledger import Ledger, fill_gaps, pick
-from leakcore.monitoring.memory import PERIODS
+from leakcore.monitoring.ledger import Ledger, fill_gaps
+from leakcore.monitoring.memory import PERIODS, pick
 from leakcore.monitoring.patterns import Patterns
 from leakcore.simulation.replica import average
 
 _NIGHTS_LEARNED = 90
 # Slow wander shows in the differences between nights this far apart.
 _SLOW_LAG = 7
+SLOW_DAYS = 20.0
+"""How long slow wander takes to be forgotten."""
 # The usual sizes count for this many nights of readings.
 _PRIOR_NIGHTS = 0.3
 # No night's mean is known better than this, in metres or L/s.
@@ -46,21 +48,30 @@ def channel_series(ledger: Ledger, patterns: Patterns) -> FloatArray:
 
 
 def spell_covariances(ledger: Ledger, patterns: Patterns) -> FloatArray:
-    """Periods by sensors by sensors: the errors of one spell, generous about supply so that it is not taken for demand."""
+    """Periods by sensors by sensors: one spell's errors, generous about supply lest it be taken for demand."""
     replica = ledger.replica
-    misfit = np.array([replica.calibration.misfit.get(sensor.name, 0.1) for sensor in replica.sensors]) * replica.is_pressure
+    misfit = (
+        np.array([replica.calibration.misfit.get(sensor.name, 0.1) for sensor in replica.sensors]) * replica.is_pressure
+    )
     supply_m = 0.3 + 3 * np.median(misfit)
-    parts = (np.split(part, PERIODS) for part in (patterns.readings, patterns.supply, patterns.neighbourhoods, patterns.unwatched_tanks))
-    return np.array([
-        np.diag((replica.instruments.errors(readings) / 2) ** 2 + misfit**2 + _LEAST_NOISE**2)
-        + _square(supply_m * supply) + _square(0.05 * areas) + _square(tanks)
-        for readings, supply, areas, tanks in zip(*parts, strict=True)
-    ])
+    parts = (
+        np.split(part, PERIODS)
+        for part in (patterns.readings, patterns.supply, patterns.neighbourhoods, patterns.unwatched_tanks)
+    )
+    return np.array(
+        [
+            np.diag((replica.instruments.errors(readings) / 2) ** 2 + misfit**2 + _LEAST_NOISE**2)
+            + _square(supply_m * supply)
+            + _square(0.05 * areas)
+            + _square(tanks)
+            for readings, supply, areas, tanks in zip(*parts, strict=True)
+        ]
+    )
 
 
 def wobble(ledger: Ledger) -> FloatArray:
     """Periods by sensors by sensors: how spells scatter about their period's mean and their usual course."""
-    recent, usual = ledger.recent(), ledger.usual_course()
+    recent, usual = ledger.memory.spells, ledger.usual_course()
     recent = pick(recent, recent.night < ledger.memory.nights[-1])
     count = len(ledger.replica.sensors)
     covariances = np.zeros((PERIODS, count, count))
@@ -112,7 +123,8 @@ def learn_noise(ledger: Ledger, patterns: Patterns) -> Noise:
     }
     seasons = (_SEASON**2 * town + _square(_SEASON_BY_PERIOD * patterns.town))[inside]
     lagged = _fit_sizes(shapes, nightly, _differences(ledger, series[:, active], _SLOW_LAG), memory.noise_scales)
-    return Noise(nightly, 2 * (lagged - nightly) + 0.05 * nightly + seasons, active)
+    shown_share = np.exp(-1 / SLOW_DAYS) - np.exp(-_SLOW_LAG / SLOW_DAYS)
+    return Noise(nightly, (lagged - nightly) / shown_share + 0.05 * nightly + seasons, active)
 
 
 def _differences(ledger: Ledger, series: FloatArray, lag: int) -> FloatArray:
@@ -127,7 +139,9 @@ def _differences(ledger: Ledger, series: FloatArray, lag: int) -> FloatArray:
     return differences[np.isfinite(differences).any(axis=1)]
 
 
-def _fit_sizes(shapes: dict[str, FloatArray], fixed: FloatArray, samples: FloatArray, scales: dict[str, float]) -> FloatArray:
+def _fit_sizes(
+    shapes: dict[str, FloatArray], fixed: FloatArray, samples: FloatArray, scales: dict[str, float]
+) -> FloatArray:
     """Multiplicative steps towards the likeliest size of each shape."""
     stack = np.array(list(shapes.values()))
     size = np.array([scales.get(name, 1.0) for name in shapes])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from leakcore.arrays import FloatArray
-from leakcore.monitoring.ledger import Ledger, pick
-from leakcore.monitoring.memory import PERIODS, Course
+from leakcore.monitoring.ledger import Ledger
+from leakcore.monitoring.memory import PERIODS, Course, pick
 from leakcore.monitoring.noise import spell_covariances, wobble
 from leakcore.monitoring.patterns import Patterns
 from leakcore.simulation.replica import average
@@ -29,7 +29,9 @@ def sharpen(ledger: Ledger, patterns: Patterns, course: Course, pattern: FloatAr
         level = spells.log_demand[row] - usual[spell, -1] - average(memory.log_demand[earlier])[period]
         change = spells.residuals[row] - usual[spell, :-1] - average(memory.residuals[earlier, period]) + level * town
         seen, shape = np.isfinite(change), np.split(pattern, PERIODS)[period]
-        weighted = np.linalg.solve((covariances[period] + 0.1**2 * np.outer(town, town))[np.ix_(seen, seen)], shape[seen])
+        weighted = np.linalg.solve(
+            (covariances[period] + 0.1**2 * np.outer(town, town))[np.ix_(seen, seen)], shape[seen]
+        )
         pulls[row], weights[row] = weighted @ change[seen], weighted @ shape[seen]
     after = spans[:, 0] >= spans[:, [0]]
     fit = (after @ pulls).clip(min=0) ** 2 / (after @ weights + 1e-9)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from leakcore.arrays import FloatArray, IntArray
-from leakcore.monitoring.ledger import Ledger, leak_demands_lps, pick
-from leakcore.monitoring.memory import PERIODS, Change
+from leakcore.monitoring.ledger import Ledger, leak_demands_lps
+from leakcore.monitoring.memory import PERIODS, Change, pick
 from leakcore.network.model import LinkKind
 from leakcore.simulation.headloss import friction_loss_m, velocity_head_m
 from leakcore.simulation.state import State
@@ -24,20 +24,25 @@ _SHORTLIST_FLOW_LPS = 0.5
 class Patterns:
     """Every matrix has a row per channel: all sensors at night, then all in the daytime."""
 
-    def __init__(self, ledger: Ledger, areas: FloatArray, since: float = 0.0) -> None:
-        """`areas` is junctions by neighbourhoods. With `since`, only the states after that time count."""
+    def __init__(self, ledger: Ledger, areas: FloatArray, since: float = 0.0, at: float = np.inf) -> None:
+        """`areas` is junctions by neighbourhoods. Only the states after `since` count; the leaks are as `at` then."""
         self._ledger, self._replica, self._network = ledger, ledger.replica, ledger.replica.network
         self._areas, self.sensor_count = areas, len(ledger.replica.sensors)
         self.is_pressure = ledger.replica.is_pressure
         self._states, self._weights = _usual_states(ledger, since)
-        drawn_lps = ledger.leaks_lps(np.array([[ledger.now - 1e-3, ledger.now]]))[0]
+        self._span = min(at, ledger.now) + np.array([[-1e-3, 0]])
+        drawn_lps = self._drawn_lps(None)
         self._leaking = [replace(state, demand_lps=state.demand_lps + drawn_lps) for state in self._states]
         linearised = [self._replica.linearise(state, _SHORTLIST_FLOW_LPS) for state in self._leaking]
         self._solutions, self._responses = zip(*linearised, strict=True)
-        self.readings = self._blend([self._replica.instruments.read(solution)[:, None] for solution in self._solutions])[:, 0]
+        self.readings = self._blend(
+            [self._replica.instruments.read(solution)[:, None] for solution in self._solutions]
+        )[:, 0]
         self.junctions = self._blend([response.to_demand for response in self._responses])
         """Per L/s at each junction."""
-        self.households = self._blend([r.to_demand * s.demand_lps for r, s in zip(self._responses, self._states, strict=True)])
+        self.households = self._blend(
+            [r.to_demand * s.demand_lps for r, s in zip(self._responses, self._states, strict=True)]
+        )
         """Per unit of the logarithm of each junction's demand."""
         self.town = self.by_period(self.households.sum(axis=1, keepdims=True))
         """Per unit of the logarithm of the town's demand in each period."""
@@ -86,22 +91,20 @@ class Patterns:
 
     def solved(self, pipes: Sequence[int] | IntArray, flow_lps: float, instead_of: Change | None = None) -> FloatArray:
         """Per L/s of a leak of this size on each of these pipes, by full solves."""
-        ledger, replica = self._ledger, self._replica
-        others = [leak for leak in ledger.leaks if leak is not instead_of]
-        drawn_lps = ledger.leaks_lps(np.array([[ledger.now - 1e-3, ledger.now]]), others)[0]
+        replica, drawn_lps = self._replica, self._drawn_lps(instead_of)
         leaks_lps = [leak_demands_lps(self._network, [pipe], [flow_lps]) for pipe in pipes]
         changes = []
         for state in self._states:
             demand_lps = state.demand_lps + drawn_lps
             before = replica.read(replace(state, demand_lps=demand_lps), warm=False)
-            changes.append(np.array([replica.read(replace(state, demand_lps=demand_lps + q)) - before for q in leaks_lps]).T)
+            changes.append(
+                np.array([replica.read(replace(state, demand_lps=demand_lps + q)) - before for q in leaks_lps]).T
+            )
         return self._blend(changes) / flow_lps
 
     def friction_doubt(self, pipe: int, flow_lps: float, instead_of: Change | None = None) -> FloatArray:
         """Channels by links: how a leak's signature moves with the logarithm of each pipe's friction."""
-        ledger, solver = self._ledger, self._replica.solver
-        others = [leak for leak in ledger.leaks if leak is not instead_of]
-        drawn_lps = ledger.leaks_lps(np.array([[ledger.now - 1e-3, ledger.now]]), others)[0]
+        solver, drawn_lps = self._replica.solver, self._drawn_lps(instead_of)
         leak_lps, moves = leak_demands_lps(self._network, [pipe], [flow_lps]), []
         for state, response in zip(self._states, self._responses, strict=True):
             states = (replace(state, demand_lps=state.demand_lps + drawn_lps + extra) for extra in (0, leak_lps))
@@ -109,6 +112,9 @@ class Patterns:
             before, after = (np.sign(flow) * friction_loss_m(self._network, flow) for flow in flows)
             moves.append(response.to_link * (after - before) * state.resistance)
         return self._blend(moves) / flow_lps
+
+    def _drawn_lps(self, without: Change | None) -> FloatArray:
+        return self._ledger.leaks_lps(self._span, [leak for leak in self._ledger.leaks if leak is not without])[0]
 
     def _blend(self, per_state: Sequence[FloatArray]) -> FloatArray:
         """Levels and outflows drive the model, so nothing moves their residuals."""
@@ -129,7 +135,9 @@ def _usual_states(ledger: Ledger, since: float) -> tuple[list[State], FloatArray
         for row in range(len(spells.night)):
             snapshot = ledger.snapshot(spells, row)
             groups.setdefault(replica.pumping(snapshot), []).append((replica.state(snapshot), snapshot.hours))
-        for group in sorted(groups.values(), key=lambda group: -sum(hours for _, hours in group))[:_MOST_WAYS_OF_PUMPING]:
+        for group in sorted(groups.values(), key=lambda group: -sum(hours for _, hours in group))[
+            :_MOST_WAYS_OF_PUMPING
+        ]:
             hours = np.array([hours for _, hours in group])
             demand_lps = hours @ [state.demand_lps for state, _ in group] / hours.sum()
             head_m = hours @ [state.source_head_m for state, _ in group] / hours.sum()

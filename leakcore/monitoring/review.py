@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 from leakcore.arrays import BoolArray, FloatArray, IntArray
 from leakcore.monitoring.courses import is_running, is_sudden, mean_share
-from leakcore.monitoring.ledger import Ledger, pick
+from leakcore.monitoring.ledger import Ledger
 from leakcore.monitoring.loggers import Screened
-from leakcore.monitoring.memory import NIGHT, Change, to_moment
+from leakcore.monitoring.memory import NIGHT, Change, pick, to_moment
 from leakcore.monitoring.verdict import Fault, LoggerHealth
 from leakcore.network.model import Network, NodeKind
 from leakcore.simulation.replica import average
@@ -43,7 +43,9 @@ def review_hours(ledger: Ledger, by_model: bool) -> Hours:
         rows = []
         for row, drawn_lps in enumerate(ledger.leaks_lps(spans, leaks)):
             snapshot = ledger.snapshot(spells, row)
-            rows.append(replica.read(replica.state(replace(snapshot, log_demand=0.0) if by_model else snapshot, drawn_lps)))
+            rows.append(
+                replica.read(replica.state(replace(snapshot, log_demand=0.0) if by_model else snapshot, drawn_lps))
+            )
         return np.array(rows)
 
     usual = 0.0
@@ -63,16 +65,21 @@ def review_hours(ledger: Ledger, by_model: bool) -> Hours:
             changes[key] = {replica.sensors[sensor].name: float(change[sensor]) for sensor in seen}
     hour = np.round((spans[:, 0] - ledger.now) * 24 + ledger.night_hours).astype(int)
     hours = range(int(np.ceil(ledger.night_hours)))
-    measured, expected = (np.array([average(values[hour == h], spells.hours[hour == h]) for h in hours]) for values in (spells.readings, expected))
+    measured, expected = (
+        np.array([average(values[hour == h], spells.hours[hour == h]) for h in hours])
+        for values in (spells.readings, expected)
+    )
     return Hours(measured, expected, np.array([leaking[hour == h].any() for h in hours]), changes)
 
 
-def logger_health(ledger: Ledger, screened: Screened, in_night: BoolArray, columns: Sequence[int]) -> tuple[LoggerHealth, ...]:
+def logger_health(
+    ledger: Ledger, screened: Screened, in_night: BoolArray, columns: Sequence[int]
+) -> tuple[LoggerHealth, ...]:
     usable, times = screened.usable[in_night], screened.readings.index[in_night]
     # Loggers keep their own rates, so coverage is by the hour.
     hour = np.asarray(times.hour)
     covered = np.array([usable[hour == each].any(axis=0) for each in np.unique(hour)]).reshape(-1, usable.shape[1])
-    recent = ledger.recent()
+    recent = ledger.memory.spells
     usual_hours = len(np.unique(recent.spell[recent.period == NIGHT])) or np.ceil(ledger.night_hours)
     health = []
     for column in columns:
@@ -83,7 +90,9 @@ def logger_health(ledger: Ledger, screened: Screened, in_night: BoolArray, colum
         shifts = [
             change
             for change in ledger.memory.changes
-            if change.cause == "logger" and change.element == column and change.course.full > ledger.now - _SHIFT_SHOWN_DAYS
+            if change.cause == "logger"
+            and change.element == column
+            and change.course.full > ledger.now - _SHIFT_SHOWN_DAYS
         ]
         note = ""
         if abs(shift := sum(change.size for change in shifts)) > _LEAST_SHIFT:
@@ -120,7 +129,9 @@ def remarks(ledger: Ledger) -> tuple[str, ...]:
             sentences += {
                 "supply": [f"The supply pressure changed on {since}. That is not a leak."],
                 "demand": [f"Demand has changed across the town since {since}. That is not a leak."],
-                "valve": [f"A valve near {network.link_ids[change.element]} seems to have moved on {since}."] if change.cause == "valve" else [],
+                "valve": [f"A valve near {network.link_ids[change.element]} seems to have moved on {since}."]
+                if change.cause == "valve"
+                else [],
                 "old leak stopped": [f"Less water has been drawn since {since}, as if an old leak was repaired."],
                 "unexplained": [f"The readings changed on {since} in a way that fits no leak. Was a valve operated?"],
             }.get(change.cause, [])

@@ -7,9 +7,9 @@ import numpy as np
 from leakcore.arrays import BoolArray, FloatArray
 from leakcore.monitoring.courses import is_running
 from leakcore.monitoring.evidence import Information
-from leakcore.monitoring.ledger import Ledger, pick
+from leakcore.monitoring.ledger import Ledger
 from leakcore.monitoring.locating import locate
-from leakcore.monitoring.memory import NIGHT, Change, Course
+from leakcore.monitoring.memory import NIGHT, Change, Course, pick
 from leakcore.monitoring.patterns import Patterns
 from leakcore.simulation.replica import average
 
@@ -54,4 +54,5 @@ def judge_by_model(ledger: Ledger, areas: FloatArray) -> None:
         memory.changes.append(leak)
     place = locate(replica.network, Patterns(ledger, areas), information, leak)
     leak.element, leak.size, leak.doubt = int(place.pipes[0]), place.flow_lps, place.doubt
+    leak.effect = place.flow_lps * place.signature
     leak.pipes, leak.probabilities = place.pipes, place.probabilities

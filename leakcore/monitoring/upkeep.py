@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from leakcore.arrays import FloatArray
-from leakcore.monitoring.ledger import Ledger, pick
-from leakcore.monitoring.memory import PERIODS, Memory, Spells
+from leakcore.monitoring.ledger import Ledger
+from leakcore.monitoring.memory import PERIODS, Memory, Spells, pick
 from leakcore.network.sensors import Sensor
 
 
@@ -24,16 +24,24 @@ def with_sensors(memory: Memory, sensors: Sequence[Sensor]) -> Memory:
     def moved_spells(spells: Spells) -> Spells:
         return replace(spells, readings=moved(spells.readings), residuals=moved(spells.residuals))
 
+    def moved_channels(ways: FloatArray) -> FloatArray:
+        return moved(ways.reshape(-1, PERIODS, len(memory.sites)), 0.0).reshape(-1, PERIODS * len(sites))
+
     gone = set(range(len(memory.sites))) - set(old.tolist())
     memory.changes = [c for c in memory.changes if c.cause != "logger" or c.element not in gone]
     for change in memory.changes:
-        change.doubt = moved(change.doubt.reshape(-1, PERIODS, len(memory.sites)), 0.0).reshape(-1, PERIODS * len(sites))
+        change.effect = moved_channels(change.effect)[0]
+        change.doubt, change.aftermath = moved_channels(change.doubt), moved_channels(change.aftermath)
         if change.cause == "logger":
             change.element = old.tolist().index(change.element)
-    for anchor in memory.anchors:
-        anchor.spells = moved_spells(anchor.spells)
-    spells, residuals = moved_spells(memory.spells), moved(memory.residuals)
-    return replace(memory, sites=sites, spells=spells, residuals=residuals, repeat_share=moved(memory.repeat_share))
+    return replace(
+        memory,
+        sites=sites,
+        spells=moved_spells(memory.spells),
+        digests=moved_spells(memory.digests),
+        residuals=moved(memory.residuals),
+        repeat_share=moved(memory.repeat_share),
+    )
 
 
 def adopt_new_sensors(ledger: Ledger) -> None:

@@ -58,7 +58,9 @@ def calibrate(
         night = (hour + 12) // 24
         turn = np.unique(night if np.ptp(night) else hour, return_inverse=True)[1]
         held_out = (turn.max() - turn) % _HELD_OUT_EVERY == 1
-        fitted, tested = ([s for (_, s), out in zip(hourly, held_out, strict=True) if out == side] for side in (False, True))
+        fitted, tested = (
+            [s for (_, s), out in zip(hourly, held_out, strict=True) if out == side] for side in (False, True)
+        )
         before = _residuals(replica, tested)
         progress(0.1, "Calibrating")
         calibration = fit_calibration(replica, [Sample(snapshot) for snapshot in typical(replica, fitted)], search)
@@ -71,7 +73,10 @@ def calibrate(
         calibration,
         _root_mean_square(before[pressure]) if pressure.any() else None,
         _root_mean_square(after[pressure]) if pressure.any() else None,
-        {sensors[s].name: (_root_mean_square(before[:, s]), _root_mean_square(after[:, s])) for s in np.flatnonzero(seen)},
+        {
+            sensors[s].name: (_root_mean_square(before[:, s]), _root_mean_square(after[:, s]))
+            for s in np.flatnonzero(seen)
+        },
         int(sum(np.isfinite(snapshot.readings[replica.compared]).sum() for snapshot in fitted)),
         int(np.isfinite(after).sum()),
     )

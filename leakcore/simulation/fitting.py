@@ -103,7 +103,9 @@ class _Problem:
         is_reservoir = network.node_kind[network.junction_count :] == NodeKind.RESERVOIR
         blocks = [
             sparse.hstack([_GROUP_FRICTION_SPREAD * members, PIPE_FRICTION_SPREAD * sparse.eye_array(links)]),
-            sparse.hstack([_NEIGHBOURHOOD_SPREAD * self._areas, _NODE_DEMAND_SPREAD * sparse.eye_array(len(self._areas))]),
+            sparse.hstack(
+                [_NEIGHBOURHOOD_SPREAD * self._areas, _NODE_DEMAND_SPREAD * sparse.eye_array(len(self._areas))]
+            ),
             sparse.diags_array(_THROTTLE_SPREAD * self._throttles + _HEAD_SPREAD_M * regulators),
             sparse.diags_array(_HEAD_SPREAD_M * is_reservoir),
             _DEMAND_LEVEL_SPREAD * sparse.eye_array(len(samples)),
@@ -193,7 +195,9 @@ class _Problem:
         calibration, levels = self._decode(self._x, self.closed)
         network, seen = self._replica.network, np.flatnonzero(self._same_sensor.any(axis=0))
         names = [self._replica.sensors[sensor].name for sensor in seen]
-        moved = np.flatnonzero(self._throttles & (np.abs(calibration.setting_change) > 0.05 * (1 + self._model_setting)))
+        moved = np.flatnonzero(
+            self._throttles & (np.abs(calibration.setting_change) > 0.05 * (1 + self._model_setting))
+        )
         setting = (self._model_setting + calibration.setting_change).clip(min=0)
         quiet = np.argsort([np.abs(sample.snapshot.clock_s - 10_800) for sample in self._samples])[:3]
         calibration = replace(
@@ -202,7 +206,9 @@ class _Problem:
             offsets=dict(zip(names, offsets[seen].tolist(), strict=True)),
             misfit=dict(zip(names, misfit[seen].tolist(), strict=True)),
             valve_loss={network.link_ids[valve]: float(setting[valve]) for valve in moved},
-            group_resistance={label: float(calibration.resistance[pipes].mean()) for label, pipes in self._groups.items()},
+            group_resistance={
+                label: float(calibration.resistance[pipes].mean()) for label, pipes in self._groups.items()
+            },
         )
         self._replica.calibrate(calibration)
         return calibration
@@ -210,7 +216,9 @@ class _Problem:
     def _decode(self, x: FloatArray, closed: tuple[int, ...]) -> tuple[Calibration, FloatArray]:
         friction, demand, setting, head_m, levels = np.split(self._basis @ x, self._parts)
         setting = np.where(self._throttles, (1 + self._model_setting) * np.expm1(setting.clip(max=12)), setting)
-        calibration = Calibration(1.0, np.exp(demand.clip(-2, 2)), np.exp(friction.clip(-3, 3)), setting, head_m, closed)
+        calibration = Calibration(
+            1.0, np.exp(demand.clip(-2, 2)), np.exp(friction.clip(-3, 3)), setting, head_m, closed
+        )
         return calibration, self._start + levels
 
     def _snapshots(self, x: FloatArray, closed: tuple[int, ...]) -> list[Snapshot]:
@@ -236,23 +244,33 @@ class _Problem:
             state = replica.state(snapshot, sample.leaks_lps)
             solution, response = replica.linearise(state)
             readings, flow_lps = replica.instruments.read(solution), solution.flow_lps
-            throttle_m = np.sign(flow_lps) * velocity_head_m(network, flow_lps) * (1 + np.nan_to_num(state.link_setting))
+            throttle_m = (
+                np.sign(flow_lps) * velocity_head_m(network, flow_lps) * (1 + np.nan_to_num(state.link_setting))
+            )
             to_demand = response.to_demand * replica.state(snapshot).demand_lps
             to_setting = response.to_link * np.where(self._throttles, throttle_m, response.holding)
             to_level = np.outer(to_demand.sum(axis=1), np.arange(len(snapshots)) == index)
-            rows.append(np.hstack([response.to_link * response.friction_m, to_demand, to_setting, response.to_source_head, to_level]))
+            rows.append(
+                np.hstack(
+                    [response.to_link * response.friction_m, to_demand, to_setting, response.to_source_head, to_level]
+                )
+            )
             modelled.append(readings)
             tanks, wander = replica.unwatched_tank_patterns(response), 0.01 * to_demand @ self._areas
             errors = replica.instruments.errors(readings) ** 2 / (4 * snapshot.hours + 1) / 4
             own.append(np.diag(errors + _LEAST_NOISE_M**2) + wander @ wander.T + tanks @ tanks.T)
             supply.append((patterns := replica.supply_patterns(response, self._offsets)) @ patterns.T)
             doubts = [] if sample.doubtful_leaks_lps is None else [sample.doubtful_leaks_lps]
-            shared.append(np.hstack([response.to_demand @ np.hstack([background_lps, *doubts]), 0.03 * to_demand @ self._areas]))
+            shared.append(
+                np.hstack([response.to_demand @ np.hstack([background_lps, *doubts]), 0.03 * to_demand @ self._areas])
+            )
         physical = np.vstack(rows)[self._used]
         self._to_friction, self._jacobian = physical[:, : self._parts[0]], physical @ self._basis
         self._target = (self._readings - modelled).ravel()[self._used] + self._jacobian @ self._x
         spells = [sample.spell for sample in self._samples]
-        by_spell = [np.vstack([f for f, s in zip(shared, spells, strict=True) if s == spell]) for spell in dict.fromkeys(spells)]
+        by_spell = [
+            np.vstack([f for f, s in zip(shared, spells, strict=True) if s == spell]) for spell in dict.fromkeys(spells)
+        ]
         self._weigh(block_diag(*own), block_diag(*supply), block_diag(*[f @ f.T for f in by_spell]))
 
     def _weigh(self, own: FloatArray, supply: FloatArray, shared: FloatArray) -> None:

@@ -93,7 +93,9 @@ class Replica:
         demand_lps = state.demand_lps * np.exp(snapshot.log_demand) + leaks_lps
         head_m, link_open = state.source_head_m.copy(), state.link_open.copy()
         link_open[list(snapshot.toggled)] ^= True
-        outflows, levels, pumps = (s[np.isfinite(readings[s])] for s in (self._outflows, self._levels, self._pump_meters))
+        outflows, levels, pumps = (
+            s[np.isfinite(readings[s])] for s in (self._outflows, self._levels, self._pump_meters)
+        )
         demand_lps[element[outflows]] = readings[outflows]
         head_m[element[levels] - self.network.junction_count] = readings[levels] + self.instruments.datum_m[levels]
         link_open[element[pumps]] = readings[pumps] > _RUNNING_LPS
@@ -113,7 +115,9 @@ class Replica:
         zones = np.split(level, np.flatnonzero(np.diff(offsets[level]) > _ZONE_GAP_M) + 1)
         shifts = np.array([np.isin(np.arange(len(self.sensors)), zone) for zone in zones if len(zones) > 1], float)
         together = response.to_source_head.sum(axis=1, keepdims=True)
-        return np.hstack([response.to_source_head, together, response.to_link[:, links], shifts.reshape(-1, len(together)).T])
+        return np.hstack(
+            [response.to_source_head, together, response.to_link[:, links], shifts.reshape(-1, len(together)).T]
+        )
 
     def unwatched_tank_patterns(self, response: Sensitivity) -> FloatArray:
         """Sensors by tanks without a level sensor: what one metre more in each does."""
@@ -157,7 +161,11 @@ class Replica:
             if abs(step) < _DEMAND_SETTLED:
                 break
         residual = residual - step * slope
-        return replace(snapshot, log_demand=level + step), residual, float(residual[usable] @ weights @ residual[usable])
+        return (
+            replace(snapshot, log_demand=level + step),
+            residual,
+            float(residual[usable] @ weights @ residual[usable]),
+        )
 
     def close(self) -> None:
         self.solver.close()

@@ -114,7 +114,9 @@ def random_leaks(
 def _build_twin(project: Project, network: Network, flaws: Flaws, rng: np.random.Generator) -> None:
     pipes = network.pipes
     for quantity, values in ((EN.EN_ROUGHNESS, network.roughness), (EN.EN_DIAMETER, network.diameter_mm)):
-        project.set_link_values(quantity, pipes, values[pipes] * (1 + flaws.model_error * rng.uniform(-1, 1, len(pipes))))
+        project.set_link_values(
+            quantity, pipes, values[pipes] * (1 + flaws.model_error * rng.uniform(-1, 1, len(pipes)))
+        )
     closed = _pipes_to_close(network, flaws.closed_pipes, rng)
     project.set_link_values(EN.EN_INITSTATUS, closed, np.zeros(len(closed)))
     keep_one_demand(project, network)
@@ -196,7 +198,9 @@ def _run(
         project.set_node_values(EN.EN_BASEDEMAND, junctions, demand_lps)
         call("settimeparam", EN.EN_HTIME, now_s)
         call("runH")
-        yield Solution(project.node_values(EN.EN_HEAD), project.node_values(EN.EN_DEMAND), project.link_values(EN.EN_FLOW))
+        yield Solution(
+            project.node_values(EN.EN_HEAD), project.node_values(EN.EN_DEMAND), project.link_values(EN.EN_FLOW)
+        )
         while has_tanks and (now_s := now_s + call("nextH")) % step_s:
             call("runH")
 
