@@ -11,7 +11,7 @@ from leakcore.methods.anfis.locator import AnfisLocator
 from leakcore.methods.anfis.rules import grid_partition, subtractive_clustering
 from leakcore.methods.anfis.settings import AnfisSettings
 from leakcore.methods.anfis.sugeno import Sugeno
-from leakcore.methods.neural.backend import require_tensorflow
+from leakcore.methods.neural.backend import repeatable, require_tensorflow
 from leakcore.methods.neural.envelope import fit_envelope
 from leakcore.progress import Progress, silent, stage
 from leakcore.simulation.baseline import Baseline
@@ -51,6 +51,7 @@ def split_examples(
     return examples[:count], examples[count:]
 
 
+@repeatable()
 def learn(
     baseline: Baseline, examples: Examples, settings: AnfisSettings, seed: int, progress: Progress = silent
 ) -> AnfisLocator:

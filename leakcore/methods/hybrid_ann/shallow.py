@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakcore.arrays import FloatArray, IntArray
+from leakcore.methods.neural.backend import repeatable
 from leakcore.methods.neural.descent import Descent, rows_of, train_by_descent
 from leakcore.methods.neural.marquardt import squared_error, suits_marquardt, train_by_marquardt
 from leakcore.methods.neural.perceptron import Perceptron, random_perceptron
@@ -34,6 +35,7 @@ def split_rows(rng: np.random.Generator, count: int) -> Shares:
     return Shares(*np.split(rng.permutation(count), [count - 2 * held, count - held]))
 
 
+@repeatable()
 def train_shallow(
     inputs: FloatArray,
     targets: FloatArray,

@@ -12,7 +12,7 @@ from leakcore.methods.hybrid_ann.locator import HybridAnn, TrackRecord
 from leakcore.methods.hybrid_ann.reading import Reader, Verdict
 from leakcore.methods.hybrid_ann.secondary import Secondary, train_deep
 from leakcore.methods.hybrid_ann.shallow import split_rows, train_shallow
-from leakcore.methods.neural.backend import require_tensorflow
+from leakcore.methods.neural.backend import repeatable, require_tensorflow
 from leakcore.methods.neural.envelope import fit_envelope
 from leakcore.methods.neural.perceptron import Perceptron
 from leakcore.network.model import Network
@@ -72,6 +72,7 @@ def size_obstacle(network: Network) -> str:
     )
 
 
+@repeatable()
 def train_hybrid(
     baseline: Baseline,
     structure: Structure = STRUCTURES["Default"],

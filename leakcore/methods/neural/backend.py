@@ -1,7 +1,8 @@
 """The only place that imports TensorFlow, which is large, slow to import and optional."""
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec
 from typing import Any, TypeAlias
@@ -24,6 +25,15 @@ def require_tensorflow() -> None:
     """Say that TensorFlow is missing before any time is spent on preparing its data."""
     if not tensorflow_installed():
         raise InputError(MISSING_TENSORFLOW)
+
+
+@contextmanager
+def repeatable() -> Iterator[None]:
+    """NumPy on one thread. The last digits of a sum depend on how many share it, and training magnifies them."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
 
 
 @cache

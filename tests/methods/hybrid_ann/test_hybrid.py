@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from leakcore import records
 from leakcore.errors import InputError
@@ -79,9 +80,12 @@ def test_a_missing_meter_gets_a_message_and_no_answer(metered_grid, hybrid):
     assert (finding.leaks, finding.warning) == ((), LACKS_A_METER)
 
 
-def test_the_same_seed_gives_the_same_model_and_training_allows_for_meter_noise(metered_grid):
+def test_the_same_seed_gives_the_same_model_on_any_number_of_cores_and_training_allows_for_meter_noise(metered_grid):
     noisy = replace(metered_grid, sensors=[replace(meter, accuracy=0.2) for meter in metered_grid.sensors])
-    prepared, again, unprepared = (train_hybrid(baseline, TINY, seed=3) for baseline in (noisy, noisy, metered_grid))
+    with threadpool_limits(1):
+        prepared, unprepared = (train_hybrid(baseline, TINY, seed=3) for baseline in (noisy, metered_grid))
+    with threadpool_limits(2):
+        again = train_hybrid(noisy, TINY, seed=3)
     pairs, changes = surveyed(noisy, 6.0)
     changes = np.random.default_rng(0).normal(changes, noisy.errors)
     assert np.array_equal(prepared.excess_lps(changes), again.excess_lps(changes))
