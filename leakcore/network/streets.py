@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from leakcore.arrays import FloatArray
+from leakcore.encoding import STRAY_BYTES, find_encoding
 from leakcore.errors import InputError
 from leakcore.network.model import Network
 from leakcore.network.projection import map_coordinates
@@ -20,8 +21,9 @@ _NESTING = {"LineString": 0, "MultiLineString": 1, "Polygon": 1, "MultiPolygon":
 
 def read_streets(geojson: bytes, name: str, network: Network, epsg: int | None = None) -> list[FloatArray]:
     """The lines and outlines near the network. They may be in its own coordinates, or in longitude and latitude."""
+    text = geojson.decode(find_encoding(geojson), STRAY_BYTES)
     try:
-        lines = [np.array([point[:2] for point in line], float) for line in _lines(json.loads(geojson))]
+        lines = [np.array([point[:2] for point in line], float) for line in _lines(json.loads(text))]
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
         raise InputError(f"{name} is not a GeoJSON file. Export the streets from your GIS as GeoJSON.") from None
     lines = [line for line in lines if len(line) > 1 and line.shape[1] == 2 and np.isfinite(line).all()]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from leakcore.arrays import BoolArray, IntArray
+from leakcore.readings.dates import readings_of
 from leakcore.readings.labels import QUANTITIES, Labels
 from leakcore.readings.notes import Notes
 from leakcore.readings.sheet import Sheet
@@ -25,6 +26,8 @@ class Heading:
     """The one sensor that a title names, as in "Site: J3"."""
     units: tuple[str, ...] = ()
     """Those that a title names, as in "Pressures in bar"."""
+    date: str = ""
+    """That of a title such as "Date: 12/03/2024", where the rows have only times of day."""
 
 
 def find_blocks(sheet: Sheet, axis: TimeAxis, labels: Labels, notes: Notes) -> dict[Heading, IntArray]:
@@ -33,7 +36,7 @@ def find_blocks(sheet: Sheet, axis: TimeAxis, labels: Labels, notes: Notes) -> d
     solid = np.flatnonzero(axis.present & is_number.any(axis=1))
     if not len(solid):
         return {}
-    reader = _HeadingReader(labels, axis.columns)
+    reader = _HeadingReader(labels, axis.columns, lacks_dates=not axis.stamps.has_date.any())
     others = np.flatnonzero(~axis.present & sheet.cells.any(axis=1))
     above = others[others < solid[0]][-HEAD_ROWS:]
     head = reader.without_values([tuple(sheet.row(row)) for row in above], is_number[above])
@@ -57,6 +60,9 @@ def find_blocks(sheet: Sheet, axis: TimeAxis, labels: Labels, notes: Notes) -> d
             heading = following
             starts.append(gap[0])
             headings.append(heading)
+    if starts[-1] > solid[-1] and not any(each.units for each in headings[:-1]):
+        # A footnote such as "All values in psi" speaks of all that stands above it.
+        headings = [replace(each, units=heading.units) for each in headings]
     rows = np.flatnonzero(axis.present)
     if sheet.cut_short and not sheet.turned and axis.present[-1]:
         notes.warn("Left out, as the file ends in the middle of it", sheet.place(rows[-1]))
@@ -71,6 +77,7 @@ def find_blocks(sheet: Sheet, axis: TimeAxis, labels: Labels, notes: Notes) -> d
 class _HeadingReader:
     labels: Labels
     time_columns: tuple[int, ...]
+    lacks_dates: bool
 
     def read(self, rows: Sequence[Row]) -> Heading:
         header: list[Row] = []
@@ -85,7 +92,7 @@ class _HeadingReader:
                 titles.append(row)
         details = [detail for row in titles for detail in _details(row)]
         units = [self._stated_unit(f"{key} {value}".strip()) for key, value in details]
-        return Heading(tuple(header), self._site(details), tuple(dict.fromkeys(filter(None, units))))
+        return Heading(tuple(header), self._site(details), tuple(dict.fromkeys(filter(None, units))), self._date(rows))
 
     def without_values(self, rows: list[Row], is_number: BoolArray) -> list[Row]:
         """The rows above the first reading, less any under the header that hold values but no sound time."""
@@ -106,13 +113,13 @@ class _HeadingReader:
         if not any(self._is_header(row, heading) for row in new.header):
             units = tuple(row for row in new.header if any(self._is_unit(cell) for cell in row))
             header = tuple(row for row in heading.header if not (units and any(map(self._is_unit, row)))) + units
-            return Heading(header, new.site or heading.site, new.units or heading.units)
+            return Heading(header, new.site or heading.site, new.units or heading.units, new.date or heading.date)
         if set(new.header) <= set(heading.header):
             new = replace(new, header=heading.header)
         # A new title above the same header may name a logger that is not known, so the last one's name must not stay.
         has_title = not set(rows) <= set(new.header)
         site = new.site or (heading.site and has_title and next(filter(None, rows[0]))) or heading.site
-        return Heading(new.header, site, new.units or heading.units)
+        return Heading(new.header, site, new.units or heading.units, new.date or heading.date)
 
     def is_summary(self, row: Sequence[str]) -> bool:
         keys = [next(filter(None, row), ""), *(row[column] for column in self.time_columns)]
@@ -147,6 +154,21 @@ class _HeadingReader:
         label = self.labels[title]
         about_values = label.roles & {"unit", "value", *QUANTITIES} or re.search(r"(^|\b[ie]n)$", label.name)
         return label.unit if about_values and not re.search(r"\d$", label.name) else None
+
+    def _date(self, rows: Sequence[Row]) -> str:
+        """The last that stands alone or after a word for date or night; that of the export is not the readings'."""
+        for row in reversed(rows if self.lacks_dates else ()):
+            text = " ".join(filter(None, row))
+            key, value = re.split(r"(?=\d)|$", text, maxsplit=1)
+            if readings_of(text):
+                return text
+            if (
+                (self.labels[key].is_time or "night" in key.lower())
+                and "export" not in key.lower()
+                and readings_of(value)
+            ):
+                return value
+        return ""
 
     def _site(self, details: Sequence[tuple[str, str]]) -> str:
         keyed = [value for key, value in details if "name" in self.labels[key].roles and value]

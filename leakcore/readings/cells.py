@@ -24,6 +24,11 @@ def tokens(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters)))
 
 
+def with_solar_century(text: str) -> str:
+    """A Persian date such as 02/12/24 with its whole year, 1402."""
+    return re.sub(r"^(?=([09])\d/\d\d?/\d\d?\b)", lambda year: "14" if year[1] == "0" else "13", text)
+
+
 def as_text_cell(text: str) -> str:
     """A user's text for an exported CSV, such that no spreadsheet runs it as a formula."""
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text

@@ -14,10 +14,9 @@ from leakcore.readings.answers import Context
 from leakcore.readings.dates import readings_of, settle_dates
 from leakcore.readings.layout import Cells
 from leakcore.readings.notes import Notes
-from leakcore.readings.stamps import DAY_S, Stamps
+from leakcore.readings.stamps import DAY_S, Stamps, around_midnight
 
 _EPOCH = date(1970, 1, 1)
-_NOON_S, _EVENING_S = 12 * 3600, 18 * 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +48,15 @@ def local_times(series: Sequence[Cells], context: Context, notes: Notes) -> dict
             midnight_s[used[stamps]] = [(days[stamps.dates[index]] - _EPOCH).days * DAY_S for index in used[stamps]]
             written_s = midnight_s[stamps.date] + np.nan_to_num(stamps.clock_s)
         elif context.answers.night and stamps.has_clock.all() and not stamps.elapsed:
-            written_s = (context.answers.night - _EPOCH).days * DAY_S + _around_midnight(stamps.clock_s)
+            written_s = (context.answers.night - _EPOCH).days * DAY_S + around_midnight(stamps.clock_s)
         else:
-            clock_s = stamps.clock_s if stamps.elapsed else _around_midnight(stamps.clock_s)
+            clock_s = stamps.clock_s if stamps.elapsed else around_midnight(stamps.clock_s)
             times[stamps] = Times(clock_s, stamps.offset_s, dated=False, elapsed=stamps.elapsed)
             continue
-        times[stamps] = _in_zone(written_s, stamps.offset_s, context.timezone, notes)
+        offset_s = stamps.offset_s
+        if context.timezone and stamps.zone not in (None, context.timezone):
+            offset_s = np.where(np.isnan(offset_s), _offsets_s(written_s, stamps.zone), offset_s)
+        times[stamps] = _in_zone(written_s, offset_s, context.timezone, notes)
     return times
 
 
@@ -70,13 +72,19 @@ def repeated_hour(local_s: FloatArray, timezone: str | None) -> BoolArray:
 
 def second_pass(local_s: FloatArray, offset_s: FloatArray, timezone: str) -> BoolArray:
     """Which times are shown by their offset to be after the clocks went back."""
-    clock = pd.to_datetime(local_s, unit="s")
-    first = clock.tz_localize(timezone, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward")
-    return offset_s < (clock - first.tz_convert(None)).total_seconds().to_numpy()
+    return offset_s < _offsets_s(local_s, timezone, np.ones(len(local_s), bool))
 
 
 def as_datetime(local_s: float) -> datetime:
     return datetime(1970, 1, 1) + timedelta(seconds=round(local_s))
+
+
+def _offsets_s(local_s: FloatArray, timezone: str | None, first_pass: BoolArray | None = None) -> FloatArray:
+    """From UTC. Unless told otherwise, a time that comes again is in the second pass through a repeated hour."""
+    clock = pd.to_datetime(local_s, unit="s")
+    first_pass = ~clock.duplicated() if first_pass is None else first_pass
+    moments = clock.tz_localize(timezone, ambiguous=first_pass, nonexistent="shift_forward")
+    return (clock - moments.tz_convert(None)).total_seconds().to_numpy()
 
 
 def _zones_going_back(moment: datetime) -> list[str]:
@@ -84,13 +92,6 @@ def _zones_going_back(moment: datetime) -> list[str]:
         return moment.replace(tzinfo=zone).timestamp() < moment.replace(tzinfo=zone, fold=1).timestamp()
 
     return [name for name in available_timezones() if "/" in name and goes_back(ZoneInfo(name))]
-
-
-def _around_midnight(clock_s: FloatArray) -> FloatArray:
-    """A night is named by its morning, so in a file of one night the evening belongs to the day before."""
-    if (clock_s < _NOON_S).any() and not ((clock_s >= _NOON_S) & (clock_s < _EVENING_S)).any():
-        return np.where(clock_s >= _EVENING_S, clock_s - DAY_S, clock_s)
-    return clock_s
 
 
 def _in_zone(written_s: FloatArray, offset_s: FloatArray, timezone: str | None, notes: Notes) -> Times:

@@ -10,6 +10,7 @@ from leakcore.arrays import IntArray
 from leakcore.readings.blocks import Heading
 from leakcore.readings.cells import plain, tokens
 from leakcore.readings.labels import Label, Labels
+from leakcore.readings.quality import holds_flags
 from leakcore.readings.sheet import Sheet
 
 
@@ -50,6 +51,8 @@ def label_columns(
         if label.generic and (group := next((group for group in groups if not group.generic), None)):
             label = replace(label, name=group.name, sensor=group.sensor, generic=False)
         title = " ".join(names) or f"column {index + 1}"
+        if not label.sensor and holds_flags(sheet.words, cells[:, index], title):
+            label = replace(labels[re.sub(r"[\W_]*[^\W_]+\W*$", "", title)], roles=frozenset({"quality"}))
         has_numbers = bool(numbers[index]) and _mostly_numbers(sheet, cells[:, index], numbers[index])
         units = tuple(group.unit for group in groups if group.unit)
         columns.append(Column(index, title, label, has_numbers, units, _clock_s(title)))

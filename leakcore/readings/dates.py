@@ -36,9 +36,17 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_IGNORED = {day[:length] for day in _WEEKDAYS for length in (3, 4, None)} | set(
-    tokens("t st nd rd th of at de 年 月 日 년 월 일 г")
+_OTHER_WEEKDAYS = (
+    "montag dienstag mittwoch donnerstag freitag samstag sonntag mo di mi do fr sa so "
+    "lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes sabado domingo "
+    "lunedi martedi mercoledi giovedi venerdi sabato domenica segunda terca quarta quinta sexta feira "
+    "maandag dinsdag woensdag donderdag vrijdag zaterdag zondag "
+    "شنبه یکشنبه دوشنبه سهشنبه چهارشنبه پنجشنبه جمعه یک دو سه چهار پنج"
 )
+_IGNORED = {day[:length] for day in _WEEKDAYS for length in (3, 4, None)} | set(
+    tokens(f"{_OTHER_WEEKDAYS} t st nd rd th of at de a um ساعت 年 月 日 년 월 일 г")
+)
+DATE_IN_NAME = r"(?<!\d)(?:\d{4}[-_.]?\d\d[-_.]?\d\d|\d\d[-.]\d\d[-.](?:\d{4}|\d\d))"
 _SOLAR_HIJRI_YEARS = range(1350, 1479)
 _YEARS = range(1970, 2100)
 # A two-digit number is an unlikely year of logger readings if that would make them older than this.
@@ -61,6 +69,12 @@ def readings_of(text: str) -> dict[str, date] | None:
         return None
     day, year = sorted(numbers, key=lambda number: len(number) == 4)
     return _in_any_order(_date(year, str(month), day))
+
+
+def date_within(name: str) -> str:
+    """The one date in the name of a file or a sheet, such as "night_2024-03-12.csv"; empty if there is none."""
+    found = {text for text in re.findall(DATE_IN_NAME, name) if readings_of(text)}
+    return name if readings_of(name) else found.pop() if len(found) == 1 else ""
 
 
 def settle_dates(texts: Collection[str], stated: str | None, remembered: str | None, notes: Notes) -> dict[str, date]:

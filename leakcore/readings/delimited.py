@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from statistics import mode
 
 from leakcore.encoding import STRAY_BYTES, find_encoding, is_code_page
 from leakcore.errors import InputError
@@ -13,9 +14,18 @@ from leakcore.readings import limits
 from leakcore.readings.notes import Notes
 from leakcore.readings.sheet import Sheet, make_sheet, matches
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    ",": "commas",
+    "|": "bars",
+    "،": "commas",
+    "，": "commas",
+    " ": "spaces",
+}
 _SAMPLE_CHARACTERS = 50_000
 _NUMBER_OR_TIME = re.compile(r"[\d :./T+٫-]+(,\d+)?( ?[AP]M|Z)?")
+_QUOTED_ROW = re.compile(r'"([^"]|"")*"[;,]*')
 # A space does not part a date from its time, nor a name from its unit.
 _SPACES = re.compile(r"\s{2,}|\s(?!\d\d?:\d\d|[AP]M\b|[(\[]|time\b)", re.IGNORECASE)
 
@@ -33,7 +43,14 @@ def read_delimited(data: bytes, path: tuple[str, ...], known_names: Iterable[str
         raise NotText("it is not a table. Save it as CSV or as an Excel workbook.")
     if re.match(r"(?i)\s*(<(\?xml|!doctype|html|head|meta|table)|[\[{]\s*[{\"])", sample):
         raise NotText("it is HTML, XML or JSON, not a table. Save it as CSV or as an Excel workbook.")
-    separator = _find_separator(re.split(r"[\r\n]+", sample))
+    lines = re.split(r"[\r\n]+", sample)
+    if len(lines) > 2 and all(map(_QUOTED_ROW.fullmatch, lines[:-1])):
+        # A spreadsheet that opened the file with the wrong separator has saved each row as one cell.
+        text.seek(0)
+        unquoted = (line.rstrip("\r\n;,").removeprefix('"').removesuffix('"').replace('""', '"') for line in text)
+        text = io.TextIOWrapper(io.BytesIO("\n".join(unquoted).encode()), "utf-8", newline="")
+        lines = re.split(r"[\r\n]+", text.read(_SAMPLE_CHARACTERS))
+    separator = _find_separator(lines)
     limits.check_size(cells=0 if separator == " " else data.count(separator.encode()))
     text.seek(0)
     try:
@@ -74,7 +91,9 @@ def _find_separator(lines: list[str]) -> str:
 
     merits = {separator: merit(separator) for separator in _SEPARATORS}
     # Names and times hold spaces too, so spaces are the last resort.
-    if sum(bool(re.search(r"[\t;|]|\D,|,\D", line)) for line in lines) >= sum(map(bool, lines)) / 2:
+    commas = mode(line.count(",") for line in lines)
+    has_header = any(line.count(",") == commas and re.search(r",[^\d ]", line) for line in lines)
+    if has_header or sum(bool(re.search(r"[\t;|،，]|\D,|,\D", line)) for line in lines) >= sum(map(bool, lines)) / 2:
         del merits[" "]
     most_lines = max(parted for separator, (_, parted) in merits.items() if separator != " ")
     return max((s for s in merits if merits[s][1] >= most_lines / 2), key=merits.__getitem__)

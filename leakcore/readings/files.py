@@ -6,7 +6,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
@@ -19,6 +19,7 @@ from leakcore.readings.sheet import Sheet
 from leakcore.readings.workbooks import read_workbook
 
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
+_OTHER_ARCHIVES = (b"BZh91", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd")
 # A gzipped file in a zip in a zip is as deep as people go; an archive can be made to hold itself.
 _DEEPEST = 4
 _BLOCK_BYTES = 1 << 24
@@ -65,9 +66,20 @@ class _Unpacker:
         elif data.startswith(_ZIP):
             yield from self._unzip(data, path, depth)
         elif data.startswith(_OLD_EXCEL):
-            yield from read_workbook(data, path)
+            yield from self._worksheets(data, path)
+        elif data.startswith(_OTHER_ARCHIVES) or data[257:262] == b"ustar":
+            raise InputError("it is an archive, but neither zip nor gzip. Unpack it first.")
         else:
             yield read_delimited(data, path, self.known_names, self.notes)
+
+    def _worksheets(self, data: bytes, path: tuple[str, ...]) -> Iterator[Sheet]:
+        for sheet in read_workbook(data, path):
+            if sheet.cells.shape[1] == 1:
+                # A text file that was opened with the wrong separator has each row in one cell. Or these are notes.
+                with suppress(InputError):
+                    text = "\n".join(sheet.words[sheet.cells[:, 0]])
+                    sheet = read_delimited(text.encode(), sheet.path, (), Notes())
+            yield sheet
 
     def _gunzip(self, data: bytes) -> bytes:
         blocks = []
@@ -83,7 +95,7 @@ class _Unpacker:
         entries, names = archive.infolist(), archive.namelist()
         self._count(sum(entry.file_size for entry in entries), len(entries))
         if "[Content_Types].xml" in names:
-            yield from read_workbook(data, path)
+            yield from self._worksheets(data, path)
             return
         if "content.xml" in names:
             raise InputError("it is an OpenDocument file. Save it as CSV or as an Excel workbook.")

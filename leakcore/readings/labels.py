@@ -16,21 +16,22 @@ _VOCABULARY = {
     "zeitstempel heure horodatage fecha hora ora tijd زمان تاریخ ساعت 时间 日期 время дата",
     "name": "sensor logger tag tagname site station name id point location device meter gauge node capteur "
     "messstelle نام سنسور لاگر ایستگاه",
-    "value": "value values val reading readings measured result wert messwert valeur valor valore مقدار",
+    "value": "value values val reading readings measured result pv wert messwert valeur valor valore مقدار",
     "mean": "mean avg average mittel mittelwert moyenne media promedio میانگین",
     "extreme": "min max minimum maximum std stdev sd count total sum median summe حداقل حداکثر جمع",
     "pressure": "pressure pressures press pres druck pression presion pressao pressione druk فشار 压力 давление",
     "flow": "flow flows flowrate outflow inflow discharge durchfluss debit caudal vazao portata دبی 流量 расход",
     "level": "level levels depth niveau nivel livello pegel تراز",
-    "other": "temperature temp battery batt voltage volt signal rssi chlorine turbidity degc degf ntu dbm index row serial",
-    "quality": "quality qual status flag flags qc valid validity qualitat qualite calidad کیفیت",
+    "other": "temperature temp battery batt voltage volt signal rssi chlorine turbidity degc degf ntu dbm "
+    "index row serial record rn",
+    "quality": "quality qual status flag flags qc valid invalid validity qualitat qualite calidad کیفیت",
     "unit": "unit units uom einheit unite unidad unita واحد",
     "parameter": "parameter variable quantity measurement measurand channel type",
-    "filler": "at for of in the all are data export log report night rate code water page",
+    "filler": "at for of in the all is are data export log report night rate code water page",
 }
 _ROLES = {word: role for role, words in _VOCABULARY.items() for word in tokens(words)}
 QUANTITIES = frozenset({"pressure", "flow", "level", "other"})
-_BRACKETED = re.compile(r"(.*)[(\[{]([^()\[\]{}]*)[)\]}](.*)", re.DOTALL)
+_BRACKETED = re.compile(r"[(\[{（［【]([^()\[\]{}（）［］【】]*)[)\]}）］】]")
 # No heading is longer; the bound keeps a page of prose from being searched for names.
 _LONGEST_LABEL = 200
 
@@ -94,7 +95,19 @@ class Labels:
             return Label(text, sensor, generic=False)
         if len(text) > _LONGEST_LABEL:
             return Label(text, generic=False)
-        name, unit = split_unit(text)
+        label = self._with_unit(*split_unit(text))
+        if label.sensor or label.unit:
+            return label
+        # Amid a text a unit may be part of a name, as in "Bar Lane", so the rest has to make sense without it.
+        for word in re.finditer(r"[^\s_,;]+", text):
+            if (unit := find_unit(word[0])) and unit != "in" and word[0].casefold() not in _ROLES:
+                before, after = text[: word.start()], text[word.end() :]
+                inner = self._with_unit(f"{before}{after}".strip(), unit)
+                if (inner.sensor and (before or len(word[0]) > 2)) or _roles(tokens(before)[-1:]) & QUANTITIES:
+                    return inner
+        return label
+
+    def _with_unit(self, name: str, unit: str | None) -> Label:
         if sensor := self._sensor(name):
             return Label(name, sensor, unit, generic=False)
         words = tokens(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name))
@@ -119,8 +132,9 @@ def split_unit(text: str) -> tuple[str, str | None]:
     """A label such as "J3 [bar]" or "flow_m3/h" as its name and its unit."""
     if unit := find_unit(text):
         return "", unit
-    if (parts := _BRACKETED.fullmatch(text)) and (unit := find_unit(parts[2])):
-        return f"{parts[1].strip()} {parts[3].strip()}".strip(), unit
+    for brackets in reversed(list(_BRACKETED.finditer(text))):
+        if unit := find_unit(brackets[1]):
+            return f"{text[: brackets.start()].strip()} {text[brackets.end() :].strip()}".strip(), unit
     for gap in re.finditer(r"[\s_,:;/=-]+", text):
         # A bare "in" is an inlet far more often than an inch.
         if (unit := find_unit(text[gap.end() :])) and unit != "in":

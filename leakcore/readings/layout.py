@@ -16,16 +16,20 @@ from leakcore.readings.answers import Answers, Question
 from leakcore.readings.blocks import Heading
 from leakcore.readings.cells import tokens
 from leakcore.readings.columns import Column, label_columns
+from leakcore.readings.dates import DATE_IN_NAME, date_within
 from leakcore.readings.labels import QUANTITIES, Label, Labels
 from leakcore.readings.limits import MAX_SENSORS
 from leakcore.readings.notes import Notes, listed
 from leakcore.readings.quality import flagged
 from leakcore.readings.sheet import Sheet
-from leakcore.readings.stamps import Stamps
+from leakcore.readings.stamps import Stamps, around_midnight
 from leakcore.readings.time_columns import TimeAxis
 from leakcore.units import FLOW_UNITS_LPS
 
-_FILE_NAME_EXTRAS = re.compile(r"(\.(csv|txt|tsv|dat|xls[xm]?|gz|zip))+$|\d{4}-?\d\d-?\d\d| \(\d+\)", re.IGNORECASE)
+_FILE_NAME_EXTRAS = re.compile(
+    rf"(\.(csv|txt|tsv|dat|xls[xm]?|gz|zip))+$|{DATE_IN_NAME}([T_ -]?(\d\d[-.]?){{2,3}}(?=\.[a-z]|$))?| \(\d+\)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +171,15 @@ class Layout:
 
     @cached_property
     def _stamps(self) -> Stamps:
-        return self.axis.stamps[self.rows]
+        stamps = self.axis.stamps[self.rows]
+        if stamps.has_date.any() or stamps.elapsed or self.answers.night or not stamps.has_clock.all():
+            return stamps
+        # The name of the file itself may carry the date of its export. Across midnight, either day could be meant.
+        date = self.heading.date or next(filter(None, map(date_within, self.sheet.path[:0:-1])), "")
+        if not date or (around_midnight(stamps.clock_s) < 0).any():
+            return stamps
+        self.notes.say("Times without a date take that of their title, sheet or file", date)
+        return replace(stamps, dates=(date,), date=np.zeros_like(stamps.date))
 
     def _values(self, but: Column | None = None) -> list[Column]:
         """The columns that could hold readings."""
@@ -232,6 +244,8 @@ class Layout:
             return False
         said = [self.labels[text] for text in self.sheet.words[counts.index.to_numpy()]]
         if "unit" in column.label.roles or (said and all(label.unit and not label.name for label in said)):
+            return True
+        if said and all(label.generic and label.is_statistic for label in said):
             return True
         return "parameter" in column.label.roles and any(label.roles & QUANTITIES for label in said)
 

@@ -1,14 +1,15 @@
 """The numbers in a series' cells: their decimal mark, and the marks that stand for no data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from leakcore.arrays import FloatArray, IntArray
 from leakcore.readings.answers import Context, Question
-from leakcore.readings.layout import Cells
+from leakcore.readings.layout import Cells, unit_suits
 from leakcore.readings.notes import Notes
-from leakcore.readings.sheet import matches
+from leakcore.readings.sheet import UNITS, matches
 from leakcore.units import UNIT_SIZES, find_unit
 
 _NINES = [float(f"{'9' * count}.{decimals}") for count in range(3, 10) for decimals in ("0", "9", "99", "999")]
@@ -20,6 +21,30 @@ _LARGEST_NUMBER = 1e12
 # More than any distribution network has, so "48,679" cannot mean so much.
 _HIGHEST_PRESSURE_M = 400
 _LARGEST_FLOW_LPS = 5000
+
+
+def with_unit_of_cells(series: Cells) -> Cells:
+    """A series without a label takes the unit that most of its numbers carry, as "4.8 bar" does."""
+    words = series.sheet.words
+    if series.unit or not series.sensor or not words.unit.any():
+        return series
+    cells = series.sheet.cells[series.rows, series.column]
+    commonest = np.bincount(words.unit[cells[words.is_number[cells]]], minlength=1).argmax()
+    return replace(series, unit=UNITS[commonest] or None)
+
+
+def unit_sizes(series: Cells, unit: str, notes: Notes) -> FloatArray | float:
+    """In metres or L/s, the size of the series' unit, or of each cell's own where any has one."""
+    assert series.sensor
+    words = series.sheet.words
+    if not words.unit.any():
+        return UNIT_SIZES[unit]
+    own = [UNIT_SIZES[each] if unit_suits(each, series.sensor) else np.nan for each in UNITS[1:]]
+    sizes = np.array([UNIT_SIZES[unit], *own])[words.unit[series.sheet.cells[series.rows, series.column]]]
+    if (unsuited := np.isnan(sizes)).any():
+        place = series.sheet.place(series.rows[unsuited.argmax()])
+        notes.warn("Left out, as their unit is not one of what the sensor measures", f"{series.name} in {place}")
+    return sizes
 
 
 def read_numbers(series: Sequence[Cells], context: Context, notes: Notes) -> list[FloatArray]:

@@ -17,8 +17,20 @@ _BAD = re.compile(
 )
 _GOOD = re.compile(r"$|(good|ok|valid|normal|online|no (error|fault)|gut|gultig|bon|bueno|معتبر|خوب|[gv]$)")
 _TRUTH = {"true": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "no": 0, "n": 0, "0": 0}
+_TRUE_IS_GOOD = {"valid", "validity", "good", "ok"}
+_TRUE_IS_BAD = {"invalid", "bad", "error", "fault", "questionable", "suspect"}
+_MOST_FLAGS = 20
 # In OPC, the standard that SCADA systems follow, quality codes from this one up are good.
 _OPC_GOOD = 192
+
+
+def holds_flags(words: Words, cells: IntArray, heading: str) -> bool:
+    """Whether a column is one of quality although no word for that heads it, as "State" over Good and Bad is."""
+    used = pd.unique(cells[cells > 0])
+    texts = {" ".join(tokens(text)) for text in words[used[:_MOST_FLAGS]]} - {""}
+    if _truth_of(heading) in _TRUE_IS_GOOD | _TRUE_IS_BAD:
+        return texts <= _TRUTH.keys()
+    return not texts.isdisjoint(("good", "ok")) and all(_GOOD.match(text) or _BAD.search(text) for text in texts)
 
 
 def flagged(words: Words, flags: IntArray, heading: str, notes: Notes) -> BoolArray:
@@ -29,7 +41,9 @@ def flagged(words: Words, flags: IntArray, heading: str, notes: Notes) -> BoolAr
     good_word = np.array([bool(_GOOD.match(text)) for text in texts], bool)
     bad = np.array([bool(_BAD.search(text)) for text in texts], bool) & ~good_word
     is_code = ~np.isnan(codes)
-    if "valid" in heading.lower():
+    if _truth_of(heading) in _TRUE_IS_BAD:
+        bad |= codes > 0
+    elif _truth_of(heading) in _TRUE_IS_GOOD:
         bad |= codes == 0
     elif (codes == _OPC_GOOD).any():
         bad |= codes < _OPC_GOOD
@@ -43,3 +57,9 @@ def flagged(words: Words, flags: IntArray, heading: str, notes: Notes) -> BoolAr
     if (unknown := ~(bad | good_word | is_code)).any():
         notes.warn(f"Readings are kept although their flag in {heading!r} is not known", *words[used[unknown]])
     return bad[index]
+
+
+def _truth_of(heading: str) -> str:
+    """What a column of true and false asserts: "good" for "IsGood" or "J3 good flag"."""
+    said = (word.removeprefix("is") for word in tokens(heading))
+    return next((word for word in said if word in _TRUE_IS_GOOD | _TRUE_IS_BAD), "")

@@ -15,11 +15,13 @@ import pyarrow.compute as pc
 
 from leakcore.arrays import BoolArray, FloatArray, IntArray
 from leakcore.readings import limits
-from leakcore.readings.cells import plain
+from leakcore.readings.cells import plain, with_solar_century
+from leakcore.units import UNIT_SIZES, find_unit
 
 # Rows are Python lists only this many at a time, which bounds their memory.
 _ROWS_AT_ONCE = 2000
 _PADDING = " \t\r\n\0\xa0\ufeff\x1a"
+UNITS = ("", *UNIT_SIZES)
 
 
 class Words:
@@ -30,10 +32,13 @@ class Words:
         self.texts = texts = pc.replace_substring_regex(texts, r'^="(.+)"$', r"\1")
         foreign = pc.invert(pc.string_is_ascii(texts))
         in_ascii = pa.array([_in_western_form(text) for text in texts.filter(foreign).to_pylist()], texts.type)
-        self.plain = pc.replace_with_mask(texts, foreign, in_ascii)
-        self.with_point = _numbers(self.plain, ".", ",")
+        self.plain = pc.utf8_trim(pc.replace_with_mask(texts, foreign, in_ascii), "'")
+        numerals, units = _without_units(self.plain)
+        self.unit: IntArray = units
+        """The index in `UNITS` of the unit that a word such as "4.8 bar" carries."""
+        self.with_point = _numbers(numerals, ".", ",")
         """Each word's value if the decimal mark is a point; NaN if it then is no number."""
-        self.with_comma = _numbers(self.plain, ",", ".")
+        self.with_comma = _numbers(numerals, ",", ".")
         self.value: FloatArray = np.where(np.isnan(self.with_point), self.with_comma, self.with_point)
         self.is_number: BoolArray = ~np.isnan(self.value)
 
@@ -52,6 +57,8 @@ class Sheet:
     """Whether the file stops in the middle of its last row, so that the last number may have lost digits."""
     turned: bool = False
     """Whether its rows are the file's columns."""
+    margin: int = 0
+    """How many empty columns the file has before these."""
 
     def row(self, row: int) -> list[str]:
         return self.words[self.cells[row]]
@@ -60,7 +67,7 @@ class Sheet:
         return self.words.texts[int(self.cells[row, column])].as_py()
 
     def place(self, row: int) -> str:
-        return " ".join([*self.path[1:], "column" if self.turned else "row", str(row + 1)])
+        return " ".join([*self.path[1:], f"column {self.margin + row + 1}" if self.turned else f"row {row + 1}"])
 
     def turn(self) -> "Sheet":
         return replace(self, cells=self.cells.T, turned=not self.turned)
@@ -78,7 +85,8 @@ def make_sheet(path: tuple[str, ...], rows: Iterable[Sequence[str]], separator: 
     encoded = pa.chunked_array(chunks).dictionary_encode().combine_chunks()
     cells = np.zeros((height, width), np.int32)
     cells[np.arange(width) < np.concatenate(widths)[:, None]] = encoded.indices.to_numpy()[1:]
-    return Sheet(path, Words(encoded.dictionary), cells, separator)
+    margin = int(cells.any(axis=0).argmax())
+    return Sheet(path, Words(encoded.dictionary), cells[:, margin:], separator, margin=margin)
 
 
 def matches(texts: pa.Array, pattern: str) -> BoolArray:
@@ -89,8 +97,17 @@ def _in_western_form(text: str) -> str:
     """With Persian digits, a slash between two numbers is a decimal mark, and a two-digit year is Solar Hijri."""
     if not re.match("-?[۰-۹]", text):
         return plain(text)
-    number = re.sub(r"^(-?\d+)/(\d+)$", r"\1.\2", plain(text))
-    return re.sub(r"^(?=([09])\d/\d\d?/\d\d?\b)", lambda year: "14" if year[1] == "0" else "13", number)
+    return with_solar_century(re.sub(r"^(-?\d+)/(\d+)$", r"\1.\2", plain(text)))
+
+
+def _without_units(texts: pa.Array) -> tuple[pa.Array, IntArray]:
+    """Each text less the unit after its number, and the index of that unit in `UNITS`. Seconds have none."""
+    numeral, ending = pc.extract_regex(texts, r"^(?P<numeral>[+-]?[\d.,]*\d) ?(?P<ending>\pL.{0,19})$").flatten()
+    endings = ending.fill_null("").dictionary_encode()
+    spellings, which = endings.dictionary.to_pylist(), endings.indices.to_numpy()
+    units = np.array([UNITS.index(find_unit(spelling) or "") for spelling in spellings], np.int8)[which]
+    are_seconds = np.array([spelling in ("s", "sec") for spelling in spellings])[which]
+    return pc.if_else((units > 0) | are_seconds, numeral, texts), units
 
 
 def _numbers(texts: pa.Array, decimal: str, grouping: str) -> FloatArray:

@@ -9,10 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from leakcore.arrays import BoolArray, FloatArray, IntArray
-from leakcore.readings.cells import plain
+from leakcore.readings.cells import plain, tokens
 from leakcore.readings.labels import Labels
 from leakcore.readings.sheet import Sheet
-from leakcore.readings.stamps import Stamps, numeric_clock_s, numeric_stamps, read_stamps, stated_offset_s, undated
+from leakcore.readings.stamps import Stamps, numeric_clock_s, numeric_stamps, read_stamps, undated
+from leakcore.readings.time_remarks import as_remarked
 
 # Titles and export details never run longer than this.
 HEAD_ROWS = 200
@@ -21,8 +22,15 @@ _ELAPSED = re.compile(
     r"(?:t|(?:elapsed|rel\w*)?[ _]?time|elapsed|zeit|temps|tiempo|زمان)?[ _/,(\[]*"
     r"(?:(?P<ms>ms|msec|milliseconds?)|(?P<min>min|minutes?)|s|secs?|seconds?)?[)\]]?"
 )
-_STATED_ORDER = re.compile(r"\b(?:(?P<year>y+\Wmm\Wdd)|(?P<day>(?:dd|tt|jj)\Wmm)|(?P<month>mm\Wdd))\b")
-_STATED_ZONE = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z])( ?[+-]\d\d?(:?\d\d)?)?")
+_ABOUT_THE_EXPORT = re.compile(r"receiv|export|upload|import|creat|insert|modif|print|install")
+_PARTS = {
+    "year": "year yyyy jahr annee ano anno jaar سال",
+    "month": "month monat mois mes mese maand ماه",
+    "day": "day dd tag jour dia giorno dag روز",
+    "hour": "hour hh stunde heure hora ora uur ساعت",
+    "minute": "minute min minuto minuut دقیقه",
+}
+_PART_NAMED = {word: part for part, words in _PARTS.items() for word in tokens(words)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +82,12 @@ class TimeColumns:
             return None if clocks is None else TimeAxis(columns, clocks, clocks.has_clock)
         # A workbook gives a plain date the time 00:00.
         if clocks is None or np.nansum(stamps.clock_s % 86_400):
-            return TimeAxis(columns, self._as_stated(stamps, date_columns), stamps.has_date)
+            return TimeAxis(columns, self._as_remarked(stamps, date_columns), stamps.has_date)
         # The date may be written only on each day's first row.
         written = np.where(self._sheet.cells[:, columns[0]] > 0, np.arange(len(stamps.date)), 0)
         stamps = stamps[np.maximum.accumulate(written)]
         stamps = replace(stamps, clock_s=np.nan_to_num(stamps.clock_s) + clocks.clock_s, offset_s=clocks.offset_s)
-        stamps = self._as_stated(stamps, date_columns + clock_columns)
+        stamps = self._as_remarked(stamps, date_columns + clock_columns)
         return TimeAxis(columns, stamps, stamps.has_date & stamps.has_clock)
 
     def elapsed_axis(self) -> TimeAxis | None:
@@ -96,7 +104,7 @@ class TimeColumns:
 
     def _date_columns(self) -> tuple[list[int], Stamps | None]:
         if self._dates:
-            column = max(self._dates, key=lambda column: "local" in self._heading(column))
+            column = max(self._dates, key=self._merit)
             return [column], self._word_stamps[self._sheet.cells[:, column]]
         if parts := self._named("year", "month", "day"):
             numbers = np.nan_to_num([self._values(column) for column in parts]).clip(0, 9999)
@@ -105,7 +113,7 @@ class TimeColumns:
             return parts, read_stamps(texts, days > 0)[index]
         first = int(self._sheet.cells[self._body].any(axis=0).argmax())
         for column, heading in self._numeric_headings.items():
-            if column == first or "time" in self._labels[heading].roles:
+            if column == first or heading == "t" or "time" in self._labels[heading].roles:
                 texts, values, index = self._distinct(column)
                 if stamps := numeric_stamps(texts, values):
                     return [column], stamps[index]
@@ -118,21 +126,21 @@ class TimeColumns:
         if parts := self._named("hour", "minute"):
             return parts, undated(self._values(parts[0]) * 3600 + self._values(parts[1]) * 60)
         for column, heading in self._numeric_headings.items():
-            if date_columns and column not in date_columns and "time" in self._labels[heading].roles:
+            is_time = "time" in self._labels[heading].roles or [column] == self._named("hour")
+            if date_columns and column not in date_columns and is_time:
                 texts, values, index = self._distinct(column)
                 if np.nanmin(values) >= 0 and np.nanmax(values) <= 240_000:
                     return [column], undated(numeric_clock_s(texts, values)[index])
         return [], None
 
-    def _as_stated(self, stamps: Stamps, columns: list[int]) -> Stamps:
-        """With what is said above the times, as in "Time (UTC)", "Time zone: UTC+1" or "dd/mm/yyyy"."""
+    def _as_remarked(self, stamps: Stamps, columns: list[int]) -> Stamps:
         titles = [" ".join(self._sheet.row(row)).lower() for row in range(min(stamps.has_date.argmax(), HEAD_ROWS))]
-        if order := _STATED_ORDER.search(" ".join(titles)):
-            stamps = replace(stamps, order=f"{order.lastgroup}-first")
-        statements = [*map(self._heading, columns), *(t for t in titles if re.search(r"time ?zone|times (are|in)", t))]
-        if zone := _STATED_ZONE.search(" ".join(statements)):
-            return replace(stamps, offset_s=np.nan_to_num(stamps.offset_s, nan=stated_offset_s(zone[0])))
-        return stamps
+        return as_remarked(stamps, self._sheet, " ".join(map(self._heading, columns)), titles)
+
+    def _merit(self, column: int) -> tuple[bool, bool, bool]:
+        """Of a column of dates. Beside the time of a reading may stand that of its receipt, or the same in UTC."""
+        heading, cells = self._heading(column), self._sheet.cells[self._body, column]
+        return not _ABOUT_THE_EXPORT.search(heading), bool(np.ptp(cells)), "local" in heading
 
     @cached_property
     def _numeric_headings(self) -> dict[int, str]:
@@ -157,7 +165,8 @@ class TimeColumns:
         return (timely or texts or [""])[-1]
 
     def _named(self, *names: str) -> list[int]:
-        columns = {heading: column for column, heading in self._numeric_headings.items()}
+        headings = self._numeric_headings.items()
+        columns = {_PART_NAMED.get(" ".join(tokens(heading))): column for column, heading in headings}
         return [columns[name] for name in names] if columns.keys() >= set(names) else []
 
     def _values(self, column: int) -> FloatArray:

@@ -14,7 +14,7 @@ from leakcore.readings.files import read_sheets
 from leakcore.readings.labels import Labels
 from leakcore.readings.layout import Cells, Layout, unit_suits
 from leakcore.readings.notes import Notes, listed
-from leakcore.readings.numbers import read_numbers
+from leakcore.readings.numbers import read_numbers, unit_sizes, with_unit_of_cells
 from leakcore.readings.orientation import Timing, ways_to_read
 from leakcore.readings.scale import find_units
 from leakcore.readings.sheet import Sheet
@@ -40,12 +40,12 @@ def read_traces(data: bytes, name: str, context: Context, notes: Notes, timing: 
     labels = Labels(context)
     sheets = read_sheets(data, name, notes, [sensor.name for sensor in context.sensors])
     found = [one for sheet in sheets for one in _series_in(sheet, timing, labels, context, notes)]
-    series = _of_known_sensors(found, context, notes)
+    series = _of_known_sensors(list(map(with_unit_of_cells, found)), context, notes)
     by_sheet = groupby(series, lambda one: one.sheet.words)
     values = [numbers for _, part in by_sheet for numbers in read_numbers(list(part), context, notes)]
     times = local_times(series, context, notes)
     for one, numbers, unit in zip(series, values, find_units(series, values, context, notes), strict=True):
-        numbers *= UNIT_SIZES[unit]
+        numbers *= unit_sizes(one, unit, notes)
         if unit in HEAD_UNITS_M:
             _blank_impossible_heads(one, numbers, notes)
     if all(np.isnan(numbers).all() for numbers in values):
@@ -90,7 +90,7 @@ def _of_known_sensors(found: list[Cells], context: Context, notes: Notes) -> lis
     if not found:
         raise InputError(
             "it holds no readings. It needs a column of dates and times, such as 2024-03-12 01:00, and beside it "
-            "plain numbers without units, under each sensor's name or with a column of names."
+            "numbers, under each sensor's name or with a column of names."
         )
     unknown = list(dict.fromkeys(one.name or "(no name)" for one in found if not one.sensor))
     known = [one for one in found if one.sensor]
@@ -105,9 +105,14 @@ def _of_known_sensors(found: list[Cells], context: Context, notes: Notes) -> lis
         )
     if unknown:
         notes.warn("Skipped, as they match no sensor", *unknown)
+    labelled = {
+        one.sensor for one in known if one.sensor and one.unit in UNIT_SIZES and unit_suits(one.unit, one.sensor)
+    }
     suited = []
     for one in known:
-        if one.sensor and one.unit in UNIT_SIZES and not unit_suits(one.unit, one.sensor):
+        assert one.sensor
+        # Beside a logger's readings in a known unit, those in a strange one are of its battery or the like.
+        if one.unit and (not unit_suits(one.unit, one.sensor) if one.unit in UNIT_SIZES else one.sensor in labelled):
             notes.warn("Skipped, as their unit is not one of what the sensor measures", f"{one.name} in {one.unit}")
         else:
             suited.append(one)

@@ -17,7 +17,7 @@ def test_a_code_page_is_recognised_by_the_sensors_names(stored):
     assert stored(TEXT.replace("B2", "خيابان يك").encode("cp1256"))[-1][0] == "خیابان یک"
 
 
-@pytest.mark.parametrize("separator", [";", "\t", "|", " ", "   ", ", "])
+@pytest.mark.parametrize("separator", [";", "\t", "|", " ", "   ", ", ", "،", "，"])
 @pytest.mark.parametrize("line_end", ["\r\n", "\r"])
 def test_separators_and_line_ends_do_not_matter(stored, separator, line_end):
     assert stored(TEXT.replace(",", separator).replace("\n", line_end)) == stored(TEXT)
@@ -39,6 +39,7 @@ def test_archives_are_read_by_their_content_and_never_unpacked_to_disk(read, zip
         (b"", "empty"),
         (b"time,A1,B2\n", "no readings"),
         (b"time,A1\n2024-03-12 00:00,n/a\n", "no readings"),
+        (b"7z\xbc\xaf\x27\x1c", "neither zip nor gzip"),
         (b"%PDF-1.7\n", "not a table"),
         (b'[{"time": "2024-03-12"}]', "JSON"),
         (gzip.compress(TEXT.encode())[:-9], "damaged"),

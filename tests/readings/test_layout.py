@@ -48,6 +48,17 @@ LAYOUTS = {
     "other quantities between": "site,time,parameter,value\n"
     + "".join(f"{name},{t},Pressure,{value}\n{name},{t},Temperature,9\n" for name, t, value in CLEAN),
     "time of receipt beside": "time,tag,value,received\n" + LONG.replace("\n", ",2024-03-13 09:00\n"),
+    "time of receipt first": "received,time,tag,value\n"
+    + "".join(f"2024-03-13 09:0{n},{row}\n" for n, row in enumerate(LONG.split("\n")[:4])),
+    "a row for each statistic": "time,tag,figure,value\n"
+    + "".join(f"{t},{name},min,1\n{t},{name},mean,{value}\n" for name, t, value in CLEAN),
+    "the battery between": "time,tag,value,unit\n"
+    + "".join(f"{t},{name},{value},m\n{t},{name},3.6,V\n" for name, t, value in CLEAN),
+    "the date in a title": "Exported 2024-03-15\nDate: 2024-03-12\ntime,A1,B2\n" + BODY.replace("2024-03-12 ", ""),
+    "each row in quotation marks": "".join(f'"{row}"\n' for row in f"time,A1,B2\n{BODY}".splitlines()),
+    "each cell in apostrophes": "".join(
+        "'" + row.replace(",", "','") + "'\n" for row in f"time,A1,B2\n{BODY}".splitlines()
+    ),
     "one block for each": f"Site: A1\ntime,value\n{T0},48.5\n{T1},48.25\n\nSite: B2\ntime,value\n{T0},31\n{T1},30.75\n",
 }
 
@@ -65,6 +76,7 @@ def test_every_layout_gives_the_same_readings(stored, text):
         ("export.csv", "Pressure at A1\ntime,value"),
         ("a1.csv", "time,value"),
         ("A1_2024-03-12 (2).csv", "Channel,39\ntime,Druck"),
+        ("A1_12.03.2024_0700.csv", "time,value"),
         ("A1.csv", ""),
     ],
 )
@@ -87,6 +99,10 @@ def test_a_workbook_may_have_a_sheet_for_each_logger(stored, workbook):
         return [["Date", "Time", "Pressure"], [date(2024, 3, 12), time(0), first], [date(2024, 3, 12), time(1), second]]
 
     assert stored(workbook({"Notes": [["From SCADA"]], "A1": sheet(48.5, 48.25), "B2": sheet(31, 30.75)})) == CLEAN
+
+
+def test_a_workbook_may_have_each_row_in_one_cell(stored, workbook):
+    assert stored(workbook({"S": [[row] for row in f"time,A1,B2\n{BODY}".splitlines()]})) == CLEAN
 
 
 def test_a_single_time_may_head_a_column_of_loggers(stored, workbook):

@@ -24,7 +24,21 @@ from leakcore.readings.series import read_readings
 seeded = settings(max_examples=int(os.environ.get("LEAKCORE_EXAMPLES", 150)), derandomize=True, deadline=None)
 
 ZONE = "Asia/Tokyo"
-NAMES = ("J3", "007", "245", "Mill Lane (inlet)", "PT-12.a", "Rue de l'Église", "زون ۲", "北区1")
+NAMES = (
+    "J3",
+    "007",
+    "245",
+    "Mill Lane (inlet)",
+    "PT-12.a",
+    "Rue de l'Église",
+    "زون ۲",
+    "北区1",
+    "7",
+    "1.10",
+    "NA",
+    "@A1",
+    "Bar Lane",
+)
 CONTEXT = Context([Sensor(name, "pressure", name, "m") for name in NAMES], ZONE)
 PER_METRE = {"": 1, "m": 1, "bar": 0.0980665, "kPa": 9.80665, "psi": 1.422334, "ft": 3.28084}
 PERSIAN = str.maketrans("0123456789", "۰۱۲۳۴۵۶۷۸۹")
@@ -47,6 +61,9 @@ TIME_SPELLINGS = [
     *map(spelled, ("%B %d, %Y %H:%M", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y/%m/%d|%H:%M:%S", "%Y%m%d|%H%M")),
     midnight_as_24,
     lambda local: instant(local).astimezone(UTC).isoformat(),
+    lambda local: instant(local).astimezone(ZoneInfo("America/New_York")).strftime("%m/%d/%Y %I:%M:%S %p %z"),
+    lambda local: f"{local:%A} {local.day} {local:%B %Y}|{local.hour}:{local:%M}",
+    lambda local: str(int(instant(local).timestamp() * 1000)),
     lambda local: str(int(instant(local).timestamp())),
     lambda local: f"{(local - datetime(1899, 12, 30)) / timedelta(days=1):.6f}",
     lambda local: jdatetime.datetime.fromgregorian(datetime=local).strftime("%Y/%m/%d %H:%M").translate(PERSIAN),
@@ -62,6 +79,7 @@ class Habits:
     unit_place: str
     decimal: str
     no_data: str
+    flags: tuple[str, str] | None
     title: bool
     summary: bool
     repeated_header: bool
@@ -78,25 +96,34 @@ class Habits:
         key = ["Timestamp"] if len(stamps[0]) == 1 else ["Date", "Time"]
         cells = [[self.number(value) for value in row] for row in metres]
         names = [self.spell_name(name) for name in names]
+        flagged = [[self.flagged(value) for value in row] for row in metres]
+        quality = ["Quality"] * bool(self.flags)
         if self.layout == "one each":
             return {
-                name: self.framed(key, ["Pressure"], [[*stamps[row], cells[row][column]] for row in order])
-                for column, name in enumerate(names)
+                name: self.framed(key, ["Pressure"], [[*stamps[r], *flagged[r][c]] for r in order], quality)
+                for c, name in enumerate(names)
             }
         if self.layout == "long":
-            unit = [self.unit] if self.unit and self.unit_place == "cells" else []
-            rows = [[*stamps[r], name, cells[r][c], *unit] for r in order for c, name in enumerate(names)]
-            return {"export": self.framed([*key, "Tag"], ["Value"], rows, ["Unit"] * len(unit))}
+            unit = [self.unit] if self.unit and self.unit_place == "column" else []
+            rows = [[*stamps[r], name, *flagged[r][c], *unit] for r in order for c, name in enumerate(names)]
+            return {"export": self.framed([*key, "Tag"], ["Value"], rows, quality + ["Unit"] * len(unit))}
         rows = self.framed(key, names, [[*stamps[row], *cells[row]] for row in order])
         return {"export": rows if self.layout == "columns" else list(map(list, zip(*rows, strict=True)))}
 
     def number(self, metres):
-        return self.no_data if np.isnan(metres) else f"{metres * PER_METRE[self.unit]:.4f}".replace(".", self.decimal)
+        number = f"{metres * PER_METRE[self.unit]:.4f} {self.unit if self.unit_place == 'cells' else ''}"
+        return self.no_data if np.isnan(metres) else number.strip().replace(".", self.decimal)
 
-    def framed(self, keys, names, rows, unit_column=()):
+    def flagged(self, metres):
+        """With flags, a reading that is missing has a value like any other."""
+        if not self.flags:
+            return [self.number(metres)]
+        return [self.number(np.nan_to_num(metres, nan=12)), self.flags[int(np.isnan(metres))]]
+
+    def framed(self, keys, names, rows, more=()):
         in_header = self.unit and self.unit_place == "header"
-        head = [[*keys, *(f"{name} ({self.unit})" if in_header else name for name in names), *unit_column]]
-        if self.unit and not in_header and not unit_column:
+        head = [[*keys, *(f"{name} ({self.unit})" if in_header else name for name in names), *more]]
+        if self.unit and not in_header and "Unit" not in more and self.unit_place != "cells":
             head.append([""] * len(keys) + [self.unit] * len(names))
         if self.repeated_header:
             rows = [*rows[:2], [], *head, *rows[2:]]
@@ -116,12 +143,13 @@ habits = st.builds(
     spell_time=st.sampled_from(TIME_SPELLINGS),
     spell_name=st.sampled_from([str, str.upper, str.lower, " {} ".format, lambda name: name.replace(" ", "_")]),
     unit=st.sampled_from(list(PER_METRE)),
-    unit_place=st.sampled_from(["header", "row", "cells"]),
+    unit_place=st.sampled_from(["header", "row", "column", "cells"]),
     decimal=st.sampled_from(".,"),
     no_data=st.sampled_from(["", "NaN", "#N/A", "-9999", "Bad", "---"]),
+    flags=st.sampled_from([None, ("Good", "Bad"), ("192", "0"), ("", "Suspect")]),
     separator=st.sampled_from(",;\t|"),
     quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]),
     container=st.sampled_from(["text", "gzip", "zip", "workbook"]),
 )
 
@@ -159,6 +187,7 @@ CELLS = [
     *("", "J3", "007", "245", "time", "Date", "hour", "time_s", "tag", "value", "mean", "unit", "quality", "Site: J3"),
     *("sensor", "kind", "element", "pressure", "accuracy", "bar", "L/s", "Bad", '"', "=1", "²", "Time (UTC+99)"),
     *("48.7", "1,234", "0", "-1", "1e308", "-9999", "45365.5", "1710379800", "20240314", "130", "5 bar"),
+    *("PM", "+01:00", "Europe/Paris", "Time zone: Asia/Tehran", "Date: 2024-03-14", "Good", "error", "3 L/s", "1 s"),
     *("2024-03-14", "04/03/24", "2024-10-27 01:00", "2024-10-27T01:00Z", "01:00", "24:00", "99:99", "31/31/31"),
 ]
 tables = st.builds(

@@ -21,6 +21,9 @@ def times_of(readings):
         *("14-Mar-24 01:30", "14 March 2024, 1:30 a.m.", "March 14th, 2024 01:30", "Thu Mar 14 01:30:00 2024"),
         *("14. März 2024 01:30 Uhr", "14 mars 2024 01h30", "14MAR2024:01:30:00", "2024年3月14日 01:30"),
         *("01:30 14/03/2024", "14.03.2024 01.30", "2024-03-14 01:30 CET", "2024-03-14_01-30-00"),
+        *("Do. 14.03.2024 01:30 MEZ", "jeudi 14 mars 2024 à 01h30", "2024年3月14日 1时30分", "2024/3/14 上午 1:30:00"),
+        *("14-MAR-24 01.30.00.000 AM", "2024:03:14 01:30:00", "14/03/2024 01:30 - 01:45", "20240314013000Z"),
+        *("Thu Mar 14 2024 01:30:00 GMT+0100 (Central European Time)", "پنجشنبه ۲۴ اسفند ۱۴۰۲ ساعت ۰۱:۳۰"),
         *("202403140130", "20240314013000", "20240314 0130", "20240314T013000", "140320240130", "2403140130"),
         *("45365.0625", "45365,0625", "1710379800", "1710379800000", "1710379800.0"),
         *(
@@ -48,6 +51,9 @@ def test_every_spelling_of_a_time_is_the_same_time(read, written):
         ("Date;Time", "2024-03-14;00.00", "2024-03-14;01.30"),
         ("Time;Date", "12:00 AM;2024-03-14", "1:30 AM;2024-03-14"),
         ("Date;Time", "2024-03-13;24:00", "2024-03-14;01:30"),
+        ("Date;Time;AM/PM", "2024-03-14;12:00;AM", "2024-03-14;01:30;AM"),
+        ("Jahr;Monat;Tag;Stunde;Minute", "2024;3;14;0;0", "2024;3;14;1;30"),
+        ("تاریخ;ساعت", "02/12/24;00:00", "02/12/24;01:30"),
         ("Year;Month;Day;Hour;Minute", "2024;3;14;0;0", "2024;3;14;1;30"),
     ],
 )
@@ -104,11 +110,34 @@ def test_times_without_a_date_need_the_night_which_is_named_by_its_morning(read)
     [
         *(table(time) for time in ("2024-03-13T22:00:00Z", "2024-03-13 17:00 -0500", "1710367200")),
         table("2024-03-13 22:00", heading="Time (UTC)"),
+        table("2024-03-13 22:00", heading="TimestampUTC"),
+        table("2024-03-13 23:00;+01:00", heading="time;offset"),
+        table("2024-03-13 23:00 Europe/Paris"),
+        table("03/13/2024 05:00:00 PM -05:00").replace(";", ","),
+        "All times UTC\n" + table("2024-03-13 22:00"),
+        "Time zone: Europe/Paris\n" + table("2024-03-13 23:00"),
         "Time zone: UTC+01:00\n" + table("2024-03-13 23:00"),
     ],
 )
 def test_a_time_with_an_offset_is_converted_to_the_district_s_zone(read, text):
     assert times_of(read(text, timezone="Asia/Tehran")) == ["2024-03-14 01:30"]
+
+
+def test_a_period_s_end_is_not_taken_for_an_offset(read):
+    text = table(*(f"2024-03-14;0{hour}:00-0{hour + 1}:00" for hour in range(3)), heading="date;time")
+    assert times_of(read(text, timezone="Asia/Tehran")) == [f"2024-03-14 0{hour}:00" for hour in range(3)]
+
+
+def test_each_night_may_have_its_date_only_in_the_name_of_its_sheet_or_in_its_title(read, workbook):
+    days, nights = ("2024-03-14", "2024-03-15"), ["2024-03-14 01:00", "2024-03-15 01:00"]
+    assert times_of(read(workbook({day: [["time", "A1"], ["01:00", 40]] for day in days}))) == nights
+    assert times_of(read("".join(f"Night of {day}\n{table('01:00')}" for day in days))) == nights
+
+
+@pytest.mark.parametrize("text", ["Exported: 2024-03-14\n" + table("01:00"), "2024-03-14\n" + table("23:00", "01:00")])
+def test_a_date_that_need_not_be_the_night_s_is_not_taken_for_it(read, text):
+    with pytest.raises(Question, match="no date"):
+        read(text, "export-2024-03-14.csv")
 
 
 def test_without_a_zone_the_clock_time_stands(read):

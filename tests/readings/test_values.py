@@ -69,6 +69,10 @@ def test_a_garbled_number_is_reported_with_its_row(read):
         ("Quality", 192, 0),
         ("valid", "TRUE", "FALSE"),
         ("flag", 0, 1),
+        ("State", "Good", "Bad"),
+        ("IsGood", "True", "False"),
+        ("Questionable", "False", "True"),
+        ("Invalid flag", 0, 1),
         ("quality", 1, 0),
     ],
 )
@@ -77,7 +81,7 @@ def test_readings_flagged_as_bad_are_left_out(read, heading, good, bad):
     assert values(read(text)) == [48, 49]
 
 
-@pytest.mark.parametrize("header", ["A1;A1 quality;B2;B2 quality", "A1;Status;B2;Status"])
+@pytest.mark.parametrize("header", ["A1;A1 quality;B2;B2 quality", "A1;Status;B2;Status", "A1;A1 state;B2;B2 state"])
 def test_a_flag_belongs_to_its_own_logger(read, header):
     assert values(read(column("48;Bad;31;Good", "49;Good;32;Good", name=header))) == [49, 31, 32]
 
@@ -92,6 +96,11 @@ def test_a_flag_belongs_to_its_own_logger(read, header):
         f"Pressures in bar\ntime,A1,Inlet\n{T0},4.903,36",
         f"time,tag,value,unit\n{T0},A1,4.903,Bar\n{T0},Inlet,600,L/min",
         f"time,A1,Inlet\n{T0},50,36",
+        f"time,A1,Inlet\n{T0},4.903 bar,10L/s",
+        f"time,A1（psi）,Inlet (l/s) (avg)\n{T0},71.117,10",
+        f"time,A1_bar_avg,gpm Inlet\n{T0},4.903,158.5",
+        f"time,A1,Inlet\n{T0},71.117,36\n\nAll pressures in psi",
+        f",Pressure report (psi),,\n,time,A1,Inlet\n,{T0},71.117,36",
     ],
 )
 def test_units_are_converted_wherever_they_are_written(read, text):
@@ -101,6 +110,12 @@ def test_units_are_converted_wherever_they_are_written(read, text):
 @pytest.mark.parametrize("title", ["Elevation: 120 ft", "Range,0-20 bar", "Elevation (ft),120", "Pressure limit 9 bar"])
 def test_a_unit_in_a_title_about_something_else_is_ignored(read, title):
     assert values(read(f"{title}\ntime,A1\n{T0},50")) == [50]
+
+
+def test_a_cell_s_own_unit_holds_for_that_cell_alone(read):
+    readings = read(column(48, "71.117 psi", 49, "12 L/s"))
+    assert values(readings) == [48, 50, 49]
+    assert "A1 in row 5" in readings.warnings[0]
 
 
 def test_an_impossible_pressure_is_left_out_with_a_warning(read):
