@@ -19,7 +19,9 @@ _LEAST_FLOW_LPS = 0.3
 # A crew searches this share of the pipe that each logger watches over, either way from where it is sent.
 _REACH_SHARE, _REACH_RANGE_M = 0.18, (200.0, 1000.0)
 # The chance of a find that sends a crew at once, and what it falls to once waiting no longer sharpens the place.
-_SURE, _GOOD_ENOUGH, _PATIENCE_DAYS = 0.95, 0.6, 45.0
+_SURE, _GOOD_ENOUGH, _PATIENCE_DAYS = 0.88, 0.55, 30.0
+# Only a burst with these log odds gets a crew on its first night; anything else has to look the same on a second.
+_OBVIOUS = 300.0
 # A crew goes again only when its first place has become this unlikely.
 _RULED_OUT = 0.1
 _CENTRES_TRIED = 60
@@ -59,8 +61,9 @@ def announce(ledger: Ledger, watch: Watch, night: date) -> News:
     dispatches = []
     for event in memory.events:
         parts = [leak for leak in running if leak.key == event.key]
-        if parts and (pipe := _crew_pipe(ledger, event, max(parts, key=lambda leak: leak.size), night)) is not None:
+        if parts and (pipe := _crew_pipe(ledger, event, parts, night)) is not None:
             event.crew_pipes, event.last_dispatch = (*event.crew_pipes, pipe), night.toordinal()
+            event.dispatched_lps = sum(flow_now_lps(leak, now) for leak in parts)
             dispatches.append((event.key, ledger.replica.network.link_ids[pipe]))
     return News(tuple(new), tuple(dispatches))
 
@@ -109,17 +112,22 @@ def _same_place(ledger: Ledger, leak: Change, other: Change) -> bool:
     return bool(leak.probabilities[near[leak.pipes]].sum() > 0.5)
 
 
-def _crew_pipe(ledger: Ledger, event: Event, leak: Change, night: date) -> int | None:
+def _crew_pipe(ledger: Ledger, event: Event, parts: list[Change], night: date) -> int | None:
     """The pipe from which a crew would most likely find the leak, if that is likely enough and no crew went near."""
+    now, leak = ledger.now, max(parts, key=lambda leak: flow_now_lps(leak, ledger.now))
+    if leak.noticed == night.toordinal() and (leak.evidence < _OBVIOUS or not is_sudden(leak.course)):
+        return None
     if event.crew_pipes and (leak.reviewed != night.toordinal() or night.toordinal() - event.last_dispatch < 7):
         return None
-    centres = np.array([*leak.pipes[:_CENTRES_TRIED], *event.crew_pipes])
-    distances_m = link_distances_m(ledger.replica.network, centres)[:, leak.pipes]
-    reach_m, sent = crew_reach_m(ledger), len(centres) - len(event.crew_pipes)
-    if event.crew_pipes and (distances_m[sent:] <= 1.25 * reach_m).any(axis=0) @ leak.probabilities > _RULED_OUT:
+    # Water that started to run after the last crew went, and outweighs what it went for, is worth another.
+    worse = leak.noticed > event.last_dispatch and len(parts) > 1 and flow_now_lps(leak, now) > event.dispatched_lps
+    sent = () if worse else event.crew_pipes
+    centres, reach_m = leak.pipes[:_CENTRES_TRIED], crew_reach_m(ledger)
+    distances_m = link_distances_m(ledger.replica.network, np.array([*centres, *sent]))[:, leak.pipes]
+    distances_m, searched_m = np.split(distances_m, [len(centres)])
+    if (searched_m <= reach_m).any(axis=0) @ leak.probabilities > _RULED_OUT:
         return None
-    chance = (distances_m[:sent] <= reach_m) @ leak.probabilities
-    best = int(np.argmax(chance - 0.1 * distances_m[:sent].clip(max=reach_m) @ leak.probabilities / reach_m))
-    growing = not is_sudden(leak.course) and leak.course.full > ledger.now - 7
-    waited = 0.0 if growing else min((ledger.now - leak.course.full) / _PATIENCE_DAYS, 1.0) ** 0.5
+    chance = leak.certainty * (distances_m <= reach_m) @ leak.probabilities
+    best = int(np.argmax(chance - 0.1 * distances_m.clip(max=reach_m) @ leak.probabilities / reach_m))
+    waited = np.clip((now - leak.course.full) / _PATIENCE_DAYS, 0, 1) ** 0.5
     return int(centres[best]) if chance[best] >= _SURE + (_GOOD_ENOUGH - _SURE) * waited else None

@@ -21,6 +21,8 @@ from leakcore.monitoring.patterns import Patterns
 
 # The last nights count one by one, and older ones by the week, which keeps each night's work the same.
 _SINGLE_NIGHTS, _WEEK = 12, 7
+# The usual yearly and half-yearly swings in the town's demand, and the share by which nights and days part in them.
+_SEASONS, _SEASONS_BY_PERIOD = (0.12, 0.04), 0.4
 _LEAST_COVERAGE = 0.5
 # A missing value may be anything; this is in metres or L/s.
 _ANYTHING = 10.0
@@ -123,6 +125,11 @@ class Evidence:
             len(bins), self._scale.size
         )
 
+        turns = 2 * np.pi * np.outer(memory.nights, [1, 2]) / 365.25
+        waves = self._time @ self._binning @ (np.hstack([np.sin(turns), np.cos(turns)]) * np.tile(_SEASONS, 2))
+        town = self._channels @ np.column_stack([patterns.town.sum(axis=1), _SEASONS_BY_PERIOD * patterns.town])
+        self._seasons = (np.einsum("tw,dr->wrtd", waves, town) * self._scale).reshape(-1, self._scale.size)
+
     def shares(self, courses: list[Course]) -> FloatArray:
         """Courses by periods by time modes."""
         return mean_share(courses, self._spans).transpose(0, 2, 1) @ (self._time @ self._binning).T
@@ -136,7 +143,7 @@ class Evidence:
 
     def given(self, regressors: list[FloatArray]) -> "Remainder":
         """What is left to explain once each regressor may hold a standard normal amount."""
-        return Remainder(self, np.vstack([self._gaps, *regressors]))
+        return Remainder(self, np.vstack([self._gaps, self._seasons, *regressors]))
 
 
 class Remainder:

@@ -3,22 +3,28 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from leakcore.arrays import FloatArray, IntArray
 from leakcore.monitoring.evidence import Information
-from leakcore.monitoring.memory import PERIODS, Change
+from leakcore.monitoring.memory import Change
 from leakcore.monitoring.patterns import Patterns
 from leakcore.network.model import Network
 from leakcore.simulation.fitting import PIPE_FRICTION_SPREAD
 
 # How wrong a signature is varies from place to place: a shut valve nearby does more than any roughness.
-_DOUBT_SCALES, _DOUBT_SHARES = (0.4, 1.0, 2.5, 7.0), (0.4, 0.4, 0.16, 0.04)
+_DOUBT_SCALES, _DOUBT_SHARES = (0.4, 1.0, 2.2, 5.0), (0.4, 0.45, 0.13, 0.02)
 # Errors with no known shape, as a share of the signature; and the share by which a leak's day and night flows differ.
 _SHAPELESS_DOUBT, _DAY_NIGHT_DOUBT = 0.01, 0.03
-# Linear signatures make the shortlist; this many of its best are solved in full, twice over.
-_FINALISTS = 10
-_DOUBTS_KEPT = 8
+# Each round solves this many pipes in full; one is solved again if its flow has moved by more than the tolerance.
+_ROUNDS, _FINALISTS, _FLOW_TOLERANCE = 3, 6, 0.15
+# A leak's effect grows with a power of its flow between 1 and 1.85; this inverts the middle of that range.
+_FLOW_POWER = 0.7
+_LEAST_FLOW_LPS, _MOST_USUAL_LEAKS = 0.05, 25
+# The errors have heavier tails than the Gaussian model allows. With this power on the likelihood, search areas on
+# simulated twins hold the leak as often as they claim.
+_TEMPER = 0.75
+_DOUBTS_KEPT = 12
 _PROBABILITY_KEPT = 0.999
 _MOST_PIPES_KEPT = 4000
 
@@ -27,11 +33,13 @@ _MOST_PIPES_KEPT = 4000
 class Place:
     log_odds: float
     """Of a leak anywhere, against no change."""
+    pipe: int
+    """The one that fits best, and carries the leak in the model."""
     pipes: IntArray
     probabilities: FloatArray
     flow_lps: float
     signature: FloatArray
-    """Per L/s on the likeliest pipe."""
+    """Per L/s on `pipe`."""
     doubt: FloatArray
     """As `Change.doubt`."""
 
@@ -59,35 +67,85 @@ def leak_log_odds(
 
 def locate(network: Network, patterns: Patterns, information: Information, leak: Change | None = None) -> Place:
     """`leak` is the change that the model already holds for it, if any."""
-    pipes, prior, spread_lps = network.pipes, pipe_log_prior(network), usual_leak_lps(patterns)
-    linear = patterns.pipes[:, pipes]
-    pipe, flow_lps = (leak.element, leak.size) if leak else leak_log_odds(network, patterns, information)[1:]
-    flow_lps = max(flow_lps, 0.05)
-    doubt = _signature_doubt(network, patterns, pipe, flow_lps, leak)
-    doubting = [information.allowing(scale * flow_lps * doubt) for scale in _DOUBT_SCALES]
-    solved = {int(np.searchsorted(pipes, pipe)): patterns.solved([pipe], flow_lps, leak)[:, 0]}
-    for last in (False, False, True):
-        signatures = _corrected(linear, solved, doubting[1].weight)
-        log_odds, flows_lps = np.array([each.each(signatures, spread_lps, 1) for each in doubting]).transpose(1, 0, 2)
-        log_odds += np.log(_DOUBT_SHARES)[:, None] + prior
-        order = np.argsort(-logsumexp(log_odds, axis=0))
-        if not last and (
-            fresh := [index for index in order[: 2 * _FINALISTS].tolist() if index not in solved][:_FINALISTS]
-        ):
-            solved.update(zip(fresh, patterns.solved(pipes[fresh], flow_lps, leak).T, strict=True))
-    total = float(logsumexp(log_odds))
-    joint = np.exp(log_odds - total)
-    probabilities, best = joint.sum(axis=0), order[0]
-    kept = order[: min(np.searchsorted(probabilities[order].cumsum(), _PROBABILITY_KEPT) + 5, _MOST_PIPES_KEPT)]
-    scale = int(joint[:, best].argmax())
-    flow_lps, signature = max(float(flows_lps[scale, best]), 1e-3), signatures[:, best]
-    elsewhere = (signatures[:, kept] * flows_lps[scale, kept] / flow_lps - signature[:, None]) * np.sqrt(
-        probabilities[kept]
-    )
-    ways = np.hstack([_DOUBT_SCALES[scale] * doubt, elsewhere])
-    misfit = information.after(flow_lps * signature).estimate(flow_lps * ways) / flow_lps
-    doubt = _main_ways(np.column_stack([ways, misfit]), signature, information.weight)
-    return Place(total, pipes[kept], probabilities[kept], flow_lps, signature, doubt.T)
+    search = _Search(network, patterns, information, leak)
+    for _ in range(_ROUNDS):
+        search.solve_finalists()
+        if not search.doubt_the_best():
+            break
+    search.solve_finalists()
+    return search.place()
+
+
+class _Search:
+    """Linear signatures make the shortlist. Its best are solved in full, each at its own flow, and lend their
+    corrections and their doubts to the pipes most like them."""
+
+    def __init__(self, network: Network, patterns: Patterns, information: Information, leak: Change | None) -> None:
+        self._network, self._patterns, self._information, self._leak = network, patterns, information, leak
+        self._linear = patterns.pipes[:, network.pipes]
+        pipe, flow_lps = (leak.element, leak.size) if leak else leak_log_odds(network, patterns, information)[1:]
+        first, self._most_lps = int(np.searchsorted(network.pipes, pipe)), _MOST_USUAL_LEAKS * usual_leak_lps(patterns)
+        flow_lps = float(np.clip(flow_lps, _LEAST_FLOW_LPS, self._most_lps))
+        self._solved = {first: (flow_lps, patterns.solved([pipe], flow_lps, leak)[:, 0])}
+        self._doubts: dict[int, tuple[FloatArray, list[Information]]] = {}
+        self._doubt(first)
+        self._weigh()
+
+    def solve_finalists(self) -> None:
+        stale = np.abs(np.log(self._flows_lps / self._solved_at_lps)) > _FLOW_TOLERANCE
+        leading = self._order[: 2 * _FINALISTS].tolist()
+        if fresh := [index for index in leading if index not in self._solved or stale[index]][:_FINALISTS]:
+            flows_lps = self._flows_lps[fresh]
+            signatures = self._patterns.solved(self._network.pipes[fresh], flows_lps, self._leak)
+            self._solved.update(zip(fresh, zip(flows_lps.tolist(), signatures.T, strict=True), strict=True))
+            self._weigh()
+
+    def doubt_the_best(self) -> bool:
+        """Give the likeliest pipe doubts of its own, unless it has them."""
+        if fresh := (best := int(self._order[0])) in self._solved and best not in self._doubts:
+            self._doubt(best)
+            self._weigh()
+        return fresh or best not in self._solved
+
+    def place(self) -> Place:
+        best, total = self._order[0], float(logsumexp(self._log_odds))
+        fit = logsumexp(self._log_odds, axis=0) - (prior := pipe_log_prior(self._network))
+        probabilities = softmax(_TEMPER * fit + prior)
+        order = np.argsort(-probabilities, kind="stable")
+        kept = order[: min(np.searchsorted(probabilities[order].cumsum(), _PROBABILITY_KEPT) + 5, _MOST_PIPES_KEPT)]
+        flow_lps, signature = float(self._flows_lps[best]), self._effects[:, best] / self._flows_lps[best]
+        elsewhere = (self._effects[:, kept] - self._effects[:, [best]]) * np.sqrt(probabilities[kept])
+        scale = max(_DOUBT_SCALES[self._log_odds[:, best].argmax()], 1.0)
+        ways = np.hstack([scale * self._doubts[self._lender[best]][0], elsewhere])
+        misfit = self._information.after(flow_lps * signature).estimate(ways)
+        doubt = _main_ways(np.column_stack([ways, misfit]), signature, self._information.weight) / flow_lps
+        pipes = self._network.pipes
+        return Place(total, int(pipes[best]), pipes[kept], probabilities[kept], flow_lps, signature, doubt.T)
+
+    def _doubt(self, index: int) -> None:
+        flow_lps, signature = self._solved[index]
+        pipe = int(self._network.pipes[index])
+        ways = flow_lps * _signature_doubt(self._network, self._patterns, pipe, flow_lps, signature, self._leak)
+        # The size is free anyway; left in, it would let any pipe borrow this one's whole effect.
+        ways = _apart_from(ways, signature, self._information.weight)
+        self._doubts[index] = ways, [self._information.allowing(scale * ways) for scale in _DOUBT_SCALES]
+
+    def _weigh(self) -> None:
+        weight, solved = next(iter(self._doubts.values()))[1][1].weight, list(self._solved)
+        nearest = _most_alike(self._linear, solved, weight)
+        self._solved_at_lps = np.array([flow_lps for flow_lps, _ in self._solved.values()])[nearest]
+        corrections = np.array([signature for _, signature in self._solved.values()]).T - self._linear[:, solved]
+        signatures = self._linear + corrections[:, nearest]
+        self._lender = np.array(list(self._doubts))[_most_alike(signatures, list(self._doubts), weight)]
+        weighed, spread_lps = np.empty((len(_DOUBT_SCALES), 2, len(nearest))), usual_leak_lps(self._patterns)
+        for index, (_, doubting) in self._doubts.items():
+            own = self._lender == index
+            weighed[:, :, own] = [each.each(signatures[:, own], spread_lps, 1) for each in doubting]
+        self._log_odds = weighed[:, 0] + np.log(_DOUBT_SHARES)[:, None] + pipe_log_prior(self._network)
+        self._order = np.argsort(-logsumexp(self._log_odds, axis=0))
+        sizes = np.sum(softmax(self._log_odds, axis=0) * weighed[:, 1], axis=0).clip(_LEAST_FLOW_LPS, self._most_lps)
+        self._effects = signatures * sizes
+        self._flows_lps = self._solved_at_lps * (sizes / self._solved_at_lps) ** _FLOW_POWER
 
 
 def search_area(network: Network, pipes: IntArray, probabilities: FloatArray, share: float = 0.9) -> IntArray:
@@ -97,43 +155,40 @@ def search_area(network: Network, pipes: IntArray, probabilities: FloatArray, sh
 
 
 def _signature_doubt(
-    network: Network, patterns: Patterns, pipe: int, flow_lps: float, leak: Change | None
+    network: Network, patterns: Patterns, pipe: int, flow_lps: float, signature: FloatArray, leak: Change | None
 ) -> FloatArray:
-    signature = patterns.pipes[:, pipe]
     night, daytime = patterns.by_period(signature[:, None]).T
     start, end = np.minimum(network.link_nodes[pipe], network.junction_count - 1)
-    typical = np.repeat([np.sqrt(np.mean(part**2)) for part in np.split(signature, PERIODS)], patterns.sensor_count)
-    ways = np.column_stack(
-        [
-            PIPE_FRICTION_SPREAD * patterns.friction_doubt(pipe, flow_lps, leak),
-            _SHAPELESS_DOUBT
-            * np.diag(
-                np.hypot(
-                    signature,
-                    np.minimum(typical, np.median(np.abs(signature[signature != 0])) if signature.any() else 0),
-                )
-            ),
-            _DAY_NIGHT_DOUBT * (night - daytime),
-            (patterns.junctions[:, start] - patterns.junctions[:, end]) / np.sqrt(12),
-        ]
-    )
+    typical = np.median(np.abs(signature[signature != 0])) if signature.any() else 0.0
+    ways = [
+        PIPE_FRICTION_SPREAD * patterns.friction_doubt(pipe, flow_lps, leak),
+        _SHAPELESS_DOUBT * np.diag(np.hypot(signature, typical)),
+        _DAY_NIGHT_DOUBT * (night - daytime),
+        (patterns.junctions[:, start] - patterns.junctions[:, end]) / np.sqrt(12),
+    ]
+    return _compact(np.column_stack(ways))
+
+
+def _most_alike(signatures: FloatArray, among: list[int], weight: FloatArray) -> IntArray:
+    """For each signature, the position in `among` of the one that the readings could least tell from it."""
+    weighted = weight @ signatures[:, among]
+    sizes = np.sqrt(np.sum(signatures[:, among] * weighted, axis=0).clip(min=1e-12))
+    nearest = (weighted.T @ signatures / sizes[:, None]).argmax(axis=0)
+    nearest[among] = np.arange(len(among))
+    return nearest
+
+
+def _compact(ways: FloatArray) -> FloatArray:
+    """The same spread, in no more ways than there are channels."""
     sizes, directions = np.linalg.eigh(ways @ ways.T)
     return directions * np.sqrt(sizes.clip(min=0))
 
 
-def _corrected(linear: FloatArray, solved: dict[int, FloatArray], weight: FloatArray) -> FloatArray:
-    """Each linear signature, with the correction that a full solve gave to the one most like it."""
-    known = list(solved)
-    corrections = np.array(list(solved.values())).T - linear[:, known]
-    weighted = weight @ linear[:, known]
-    nearest = (np.sum(linear[:, known] * weighted, axis=0)[:, None] - 2 * weighted.T @ linear).argmin(axis=0)
-    nearest[known] = np.arange(len(known))
-    return linear + corrections[:, nearest]
+def _apart_from(ways: FloatArray, signature: FloatArray, weight: FloatArray) -> FloatArray:
+    return ways - np.outer(signature, signature @ weight @ ways) / (signature @ weight @ signature + 1e-12)
 
 
 def _main_ways(ways: FloatArray, signature: FloatArray, weight: FloatArray) -> FloatArray:
     """The few mixtures of these columns that the readings would notice most, leaving aside a mere change of size."""
-    ways = ways - np.outer(signature, signature @ weight @ ways) / (signature @ weight @ signature + 1e-12)
-    sizes, directions = np.linalg.eigh(ways @ ways.T)
-    ways = directions * np.sqrt(sizes.clip(min=0))
+    ways = _compact(_apart_from(ways, signature, weight))
     return ways @ np.linalg.eigh(ways.T @ weight @ ways)[1][:, -_DOUBTS_KEPT:]

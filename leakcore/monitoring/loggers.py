@@ -17,6 +17,8 @@ _SHORTEST_STUCK_RUN = 4
 # A spike stands this many times further from its neighbours than usual, and than any other logger does just then.
 _SPIKE_SIZE, _SPIKE_LEAD = 8.0, 3.0
 _LEAST_SPIKE_M = 0.3
+# Water boils below the first of these pressures, and no main is built for the second.
+_POSSIBLE_M = (-10.0, 1000.0)
 # Holes of this many readings are bridged, so that an hour's mean covers the same minutes at every logger.
 _BRIDGED = 2
 
@@ -39,7 +41,7 @@ def screen(readings: pd.DataFrame, is_pressure: BoolArray, usual_repeat_share: F
     values[zero] = np.nan
     stuck = is_pressure & _stuck(values, is_pressure, usual_repeat_share)
     values[stuck] = np.nan
-    spike = is_pressure & _spikes(values)
+    spike = is_pressure & (_spikes(values) | (values < _POSSIBLE_M[0]) | (values > _POSSIBLE_M[1]))
     values[spike] = np.nan
     cleaned = pd.DataFrame(values, readings.index, readings.columns)
     if np.isnan(values).any():

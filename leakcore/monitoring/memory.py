@@ -76,6 +76,8 @@ class Event:
     found: date
     crew_pipes: tuple[int, ...] = ()
     last_dispatch: int = 0
+    dispatched_lps: float = 0.0
+    """Its flow when the last crew was sent."""
     closed: bool = False
     """Its end, or its withdrawal, has been announced."""
     latest: LeakEstimate | None = None

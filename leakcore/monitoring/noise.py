@@ -24,8 +24,10 @@ SLOW_DAYS = 20.0
 _PRIOR_NIGHTS = 0.3
 # No night's mean is known better than this, in metres or L/s.
 _LEAST_NOISE = 0.001
-# Seasons move the town's demand by this much; its nights and days also part a little.
-_SEASON, _SEASON_BY_PERIOD = 0.10, 0.04
+# Nor is any further off than this; a model with a cut-off node can say millions.
+_WILDEST = 200.0
+# However steady the town's demand has been, it may wander by this much for weeks; its nights and days also part.
+_WEATHER, _WEATHER_BY_PERIOD = 0.03, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ def channel_series(ledger: Ledger, patterns: Patterns) -> FloatArray:
     """Nights by channels: the residuals, with the fitted changes in the town's demand put back in."""
     memory = ledger.memory
     level = np.nan_to_num(memory.log_demand - average(memory.log_demand))
-    return memory.residuals.reshape(len(memory.nights), -1) + level @ patterns.town.T
+    return memory.residuals.reshape(len(memory.nights), -1).clip(-_WILDEST, _WILDEST) + level @ patterns.town.T
 
 
 def spell_covariances(ledger: Ledger, patterns: Patterns) -> FloatArray:
@@ -76,7 +78,7 @@ def wobble(ledger: Ledger) -> FloatArray:
     count = len(ledger.replica.sensors)
     covariances = np.zeros((PERIODS, count, count))
     if len(np.unique(recent.night)) > 2:
-        scatter = np.nan_to_num(ledger.departures(recent) - usual[recent.spell])[:, :-1]
+        scatter = np.nan_to_num(ledger.departures(recent) - usual[recent.spell])[:, :-1].clip(-_WILDEST, _WILDEST)
         for period in np.unique(recent.period):
             rows = scatter[recent.period == period]
             size = np.sum((rows / (np.median(np.abs(rows), axis=0) + _LEAST_NOISE)) ** 2, axis=1)
@@ -117,14 +119,15 @@ def learn_noise(ledger: Ledger, patterns: Patterns) -> Noise:
 
     shapes = {
         "slow neighbourhoods": wander[inside],
+        "slow town": 0.05**2 * town[inside],
         "slow supply": supply[inside],
         "slow loggers": _square(0.1 * errors[:, None] * patterns.loggers)[inside],
         "slow everything": 0.1 * nightly,
     }
-    seasons = (_SEASON**2 * town + _square(_SEASON_BY_PERIOD * patterns.town))[inside]
+    weather = (_WEATHER**2 * town + _square(_WEATHER_BY_PERIOD * patterns.town))[inside]
     lagged = _fit_sizes(shapes, nightly, _differences(ledger, series[:, active], _SLOW_LAG), memory.noise_scales)
     shown_share = np.exp(-1 / SLOW_DAYS) - np.exp(-_SLOW_LAG / SLOW_DAYS)
-    return Noise(nightly, (lagged - nightly) / shown_share + 0.05 * nightly + seasons, active)
+    return Noise(nightly, (lagged - nightly) / shown_share + 0.05 * nightly + weather, active)
 
 
 def _differences(ledger: Ledger, series: FloatArray, lag: int) -> FloatArray:

@@ -89,18 +89,18 @@ class Patterns:
         """The same patterns, each free to act in one period alone."""
         return block_diag(*np.split(patterns, PERIODS))
 
-    def solved(self, pipes: Sequence[int] | IntArray, flow_lps: float, instead_of: Change | None = None) -> FloatArray:
+    def solved(
+        self, pipes: Sequence[int] | IntArray, flows_lps: FloatArray | float, instead_of: Change | None = None
+    ) -> FloatArray:
         """Per L/s of a leak of this size on each of these pipes, by full solves."""
-        replica, drawn_lps = self._replica, self._drawn_lps(instead_of)
-        leaks_lps = [leak_demands_lps(self._network, [pipe], [flow_lps]) for pipe in pipes]
+        replica, drawn_lps, sizes = self._replica, self._drawn_lps(instead_of), np.broadcast_to(flows_lps, len(pipes))
+        leaks_lps = [leak_demands_lps(self._network, [pipe], [size]) for pipe, size in zip(pipes, sizes, strict=True)]
         changes = []
         for state in self._states:
-            demand_lps = state.demand_lps + drawn_lps
-            before = replica.read(replace(state, demand_lps=demand_lps), warm=False)
-            changes.append(
-                np.array([replica.read(replace(state, demand_lps=demand_lps + q)) - before for q in leaks_lps]).T
-            )
-        return self._blend(changes) / flow_lps
+            demands_lps = (state.demand_lps + drawn_lps + extra for extra in (0, *leaks_lps))
+            before, *after = (replica.read(replace(state, demand_lps=demand_lps)) for demand_lps in demands_lps)
+            changes.append((after - before).T)
+        return self._blend(changes) / flows_lps
 
     def friction_doubt(self, pipe: int, flow_lps: float, instead_of: Change | None = None) -> FloatArray:
         """Channels by links: how a leak's signature moves with the logarithm of each pipe's friction."""

@@ -50,9 +50,9 @@ def judge_by_model(ledger: Ledger, areas: FloatArray) -> None:
         start = float(spans[leaking.argmax(), 0])
         leak = Change("leak", Course(start, start), tonight, evidence=np.inf, certainty=1.0, fixed=True)
         first = locate(replica.network, patterns, information)
-        leak.element, leak.size = int(first.pipes[0]), first.flow_lps
+        leak.element, leak.size = first.pipe, first.flow_lps
         memory.changes.append(leak)
     place = locate(replica.network, Patterns(ledger, areas), information, leak)
-    leak.element, leak.size, leak.doubt = int(place.pipes[0]), place.flow_lps, place.doubt
+    leak.element, leak.size, leak.doubt = place.pipe, place.flow_lps, place.doubt
     leak.effect = place.flow_lps * place.signature
     leak.pipes, leak.probabilities = place.pipes, place.probabilities

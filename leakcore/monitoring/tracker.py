@@ -28,6 +28,8 @@ _EARLY_REVIEWS = (1, 2, 3, 5, 7, 10, 14)
 # Later, days between reviews: while it grows, for a month after that, and until too few nights before it are left.
 _REVIEW_GROWING, _REVIEW_RECENT, _REVIEW_OLD = 3, 7, 21
 _LEAST_NIGHTS_BEFORE = 10
+# A leak is followed nightly until it has kept its size for this long.
+_YOUNG_DAYS = 7
 # A repair's time is checked for this many days, at these shifts.
 _END_DAYS, _END_SHIFTS = 4, (-2, -1, -0.5, -0.2, -0.1, 0.1, 0.2, 0.5, 1, 2)
 
@@ -51,7 +53,7 @@ class Tracker:
                     self._follow_end(change, end)
                 continue
             due = self._is_due(change)
-            if change.cause == "leak" and (due or self._ledger.now - change.course.full < 7):
+            if change.cause == "leak" and (due or self._ledger.now - change.course.full < _YOUNG_DAYS):
                 self._follow(change)
             if due:
                 self._review(change)
@@ -79,7 +81,9 @@ class Tracker:
     def accept(self, when: float) -> None:
         """Take whatever changed at this time as the new normal."""
         window = self._window
-        self._allow(Course(when, when), np.hstack([anything(window.patterns, window.noise), operations(window.patterns)]))
+        self._allow(
+            Course(when, when), np.hstack([anything(window.patterns, window.noise), operations(window.patterns)])
+        )
 
     def _allow(self, course: Course, ways: FloatArray) -> None:
         change = Change("supply", course, self._tonight, doubt=ways.T, effect=np.zeros(len(ways)), fixed=True)
@@ -101,6 +105,10 @@ class Tracker:
         repair = likeliest_repair(window, information, course)
         if max(repair.log_odds, leak_odds, innocent[0].log_odds) < _NOTICED:
             return False
+        if grown := self._grown_leak(information, max(repair.log_odds, leak_odds, innocent[0].log_odds)):
+            self._follow(grown)
+            self._review(grown)
+            return True
         if repair.log_odds > max(leak_odds, innocent[0].log_odds):
             self.end(repair.leaks, course.start, repair.ways)
             return True
@@ -110,6 +118,18 @@ class Tracker:
             self._follow(change)
             self._review(change)
         return True
+
+    def _grown_leak(self, information: Information, to_beat: float) -> Change | None:
+        """A young leak, not yet reviewed tonight, of which more or less would explain this about as well."""
+        best = None
+        for leak in self._ledger.leaks:
+            young = leak.course.end is None and self._ledger.now - leak.course.full < _YOUNG_DAYS
+            if young and not leak.fixed and leak.reviewed != self._tonight:
+                ways = leak.size * np.column_stack([self._window.patterns.pipes[:, leak.element], 2 * leak.doubt.T])
+                log_odds = max(information.allowing(share * ways).log_odds for share in (0.1, 0.3, 1))
+                if log_odds > to_beat:
+                    best, to_beat = leak, log_odds
+        return best
 
     def _glance(self, information: Information, course: Course) -> float:
         """A quick score for a course, under the commonest causes."""
@@ -164,7 +184,7 @@ class Tracker:
         held = window.signature(change) if held_pipe is not None else place.signature
         change.reviewed = self._tonight
         if leak_odds > best.log_odds:
-            change.cause, change.element, change.size = "leak", int(place.pipes[0]), place.flow_lps
+            change.cause, change.element, change.size = "leak", place.pipe, place.flow_lps
             change.pipes, change.probabilities = place.pipes, place.probabilities
             change.effect, change.doubt = place.flow_lps * place.signature, place.doubt
             change.evidence, change.certainty = leak_odds, float(expit(leak_odds - innocent_odds))

@@ -288,4 +288,3 @@ class _Problem:
             cost = self._target @ cho_solve(factor, self._target) + 2 * np.log(np.diag(factor[0])).sum()
             if cost < best:
                 best, self._noise, self._factor = cost, noise, factor
-                self.chosen = noise_scale, supply_m

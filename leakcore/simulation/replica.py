@@ -10,14 +10,13 @@ from leakcore.arrays import BoolArray, FloatArray, IntArray
 from leakcore.network.model import LinkKind, Network, NodeKind
 from leakcore.network.sensors import Sensor
 from leakcore.simulation.calibration import Calibration
+from leakcore.simulation.driving import RUNNING_LPS, driven
 from leakcore.simulation.instruments import Instruments
 from leakcore.simulation.jacobian import Sensitivity, sensitivity
 from leakcore.simulation.schedule import schedule_of
 from leakcore.simulation.solver import Solver
 from leakcore.simulation.state import Solution, State
 
-# A pump's meter shows a trickle when it is off.
-_RUNNING_LPS = 0.3
 # Loggers whose offsets are this far apart lie on different sides of a pressure-reducing valve that the model lacks.
 _ZONE_GAP_M = 3.0
 # The demand level is refined until its logarithm moves by less than this; the rest is linear.
@@ -54,7 +53,7 @@ class Replica:
         self.is_pressure: BoolArray = kinds == "pressure"
         self.compared: BoolArray = self.is_pressure | instruments.is_flow
         """Levels and outflows drive the model; the other sensors are compared with it."""
-        self._levels, self._outflows = np.flatnonzero(kinds == "level"), np.flatnonzero(instruments.is_outflow)
+        self._levels = np.flatnonzero(kinds == "level")
         meters = np.flatnonzero(instruments.is_flow)
         self._pump_meters = meters[network.link_kind[instruments.element[meters]] == LinkKind.PUMP]
         pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP)
@@ -70,7 +69,7 @@ class Replica:
         """One snapshot for each spell of these rows and each way that the metered pumps ran in it."""
         values = readings.to_numpy(float)
         clock_s = (readings.index - readings.index.normalize()).total_seconds().to_numpy()
-        running = readings.iloc[:, self._pump_meters].ffill().bfill().to_numpy(float) > _RUNNING_LPS
+        running = readings.iloc[:, self._pump_meters].ffill().bfill().to_numpy(float) > RUNNING_LPS
         kinds, kind = np.unique(np.column_stack([spell, running]), axis=0, return_inverse=True)
         snapshots = []
         for index in range(len(kinds)):
@@ -82,24 +81,20 @@ class Replica:
 
     def pumping(self, snapshot: Snapshot) -> tuple[int, ...]:
         """A label that two snapshots share when their pumps ran alike."""
-        return (*(snapshot.readings[self._pump_meters] > _RUNNING_LPS).tolist(), *snapshot.toggled)
+        return (*(snapshot.readings[self._pump_meters] > RUNNING_LPS).tolist(), *snapshot.toggled)
 
     def state(self, snapshot: Snapshot, leaks_lps: FloatArray | float = 0.0) -> State:
         """`leaks_lps` is per junction."""
         clock_s = 300.0 * round(snapshot.clock_s / 300)
         if clock_s not in self._states:
             self._states[clock_s] = self.calibration.apply(self._schedule.state(clock_s))
-        state, readings, element = self._states[clock_s], snapshot.readings, self.instruments.element
-        demand_lps = state.demand_lps * np.exp(snapshot.log_demand) + leaks_lps
-        head_m, link_open = state.source_head_m.copy(), state.link_open.copy()
+        state = self._states[clock_s]
+        link_open = state.link_open.copy()
         link_open[list(snapshot.toggled)] ^= True
-        outflows, levels, pumps = (
-            s[np.isfinite(readings[s])] for s in (self._outflows, self._levels, self._pump_meters)
+        state = replace(
+            state, demand_lps=state.demand_lps * np.exp(snapshot.log_demand) + leaks_lps, link_open=link_open
         )
-        demand_lps[element[outflows]] = readings[outflows]
-        head_m[element[levels] - self.network.junction_count] = readings[levels] + self.instruments.datum_m[levels]
-        link_open[element[pumps]] = readings[pumps] > _RUNNING_LPS
-        return replace(state, demand_lps=demand_lps, source_head_m=head_m, link_open=link_open)
+        return driven(state, self.network, self.instruments, snapshot.readings)
 
     def read(self, state: State, *, warm: bool = True) -> FloatArray:
         return self.instruments.read(self.solver.solve(state, warm=warm)) + self.offsets
