@@ -51,6 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _application(arguments[0] if arguments else "")(arguments, prog_name="leakcore")
     except InputError as error:
         _refuse(str(error))
+    except UnicodeEncodeError as error:
+        _refuse(f"{error.object[:80]!a} is not text in this terminal's encoding. Set the terminal to UTF-8.")
     except OSError as error:
         if error.strerror is None:
             raise

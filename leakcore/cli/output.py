@@ -11,7 +11,7 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any, TextIO
 
-from leakcore.district.database import FILE_NAME
+from leakcore.district.database import OWN_FILES
 from leakcore.errors import InputError
 from leakcore.progress import Progress, silent
 from leakcore.readings.limits import check_size
@@ -74,7 +74,7 @@ def writing_file(path: Path) -> Iterator[TextIO]:
     if str(path) == "-":
         yield sys.stdout
         return
-    if path.name == FILE_NAME:
+    if path.name in OWN_FILES:
         raise InputError(f"{path} is a district's own file. Choose another name.")
     # A device or a pipe cannot be replaced, only written to.
     partial = (

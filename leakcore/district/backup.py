@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from leakcore.district.database import FILE_NAME, check_format, connect, exists
+from leakcore.district.database import FILE_NAME, JOURNAL_NAME, OWN_FILES, check_format, connect, exists
 from leakcore.district.folder import District
 from leakcore.errors import InputError
 
@@ -11,7 +11,7 @@ from leakcore.errors import InputError
 def back_up(district: District, path: Path | str) -> None:
     """Copy the district as it is at one instant, even while others work on it. An older backup there is replaced."""
     path = Path(path)
-    if path.is_dir() or path.name == FILE_NAME:
+    if path.is_dir() or path.name in OWN_FILES:
         raise InputError(
             f"{path} is a folder or a district's own file. Name a file such as {district.folder.name}.backup."
         )
@@ -30,7 +30,7 @@ def restore(path: Path | str, folder: Path | str, overwrite: bool = False) -> Di
     if not exists(folder / FILE_NAME):
         folder.mkdir(parents=True, exist_ok=True)
         # SQLite would play the journal of a database that is gone into the restored one.
-        (folder / f"{FILE_NAME}-journal").unlink(missing_ok=True)
+        (folder / JOURNAL_NAME).unlink(missing_ok=True)
         _copy(path, folder / FILE_NAME)
         return District(folder)
     if not overwrite:

@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 FORMAT = 1
 FILE_NAME = "district.sqlite"
+JOURNAL_NAME = f"{FILE_NAME}-journal"
+OWN_FILES = (FILE_NAME, JOURNAL_NAME)
 # "LEAK" in ASCII: tells our databases from any other.
 _APPLICATION_ID = 0x4C45414B
 # The longest write, ten years of readings at once, takes well under this.
@@ -117,6 +119,10 @@ def connect(path: Path, mode: str = "rw") -> Iterator[sqlite3.Connection]:
         address = f"{path.absolute().as_uri()}?mode={mode}"
         with closing(sqlite3.connect(address, _PATIENCE_S, isolation_level=None, uri=True)) as connection:
             yield connection
+    except OverflowError as error:
+        if "SQLite" not in str(error):
+            raise
+        raise InputError("Nothing in the district has so large a number. Check it.") from error
     except sqlite3.DatabaseError as error:
         advice = _ADVICE.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
         if advice is None:

@@ -59,7 +59,8 @@ class District:
 
     @property
     def name(self) -> str:
-        return self.settings.name or self.folder.name
+        # A folder's name may be in another encoding than this system's, which no message or export could hold.
+        return (self.settings.name or self.folder.name).encode(errors="replace").decode()
 
     @property
     def settings(self) -> Settings:

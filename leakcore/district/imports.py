@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import TypeAlias
 
 import numpy as np
@@ -224,20 +224,28 @@ def _compare(
                 changed_times.append(np.array([times.min(), times.max()]))
             if layer is not layers[-1]:
                 readings = overlay(readings, given)
+    now, last = district.settings.now(), max(batch.ends, default=None)
     summary = Import(
         id=None,
         files=tuple(batch.names),
-        added_at=district.settings.now(),
+        added_at=now,
         first=min(batch.ends, default=None),
-        last=max(batch.ends, default=None),
+        last=last,
         sensors=tuple(sorted(batch.sensors)),
         new=new,
         corrected=corrected,
         unchanged=sum(layer.count for layers in batch.layers for layer in layers) - new - corrected,
         understood=tuple(dict.fromkeys(batch.understood)),
-        warnings=tuple(dict.fromkeys(batch.warnings)),
+        warnings=tuple(dict.fromkeys([*batch.warnings, *_about_the_future(last, now)])),
     )
     return summary, files, changed_times
+
+
+def _about_the_future(last: datetime | None, now: datetime) -> list[str]:
+    """A logger's clock that is years ahead would make its night the latest for good. A day allows for time zones."""
+    if last is None or last < now + timedelta(days=1):
+        return []
+    return [f"The readings run to {last:%Y-%m-%d}, in the future. If that date is wrong, undo this import."]
 
 
 def _by_day(files: Iterable[list[_Layer]]) -> dict[date, list[_Layer]]:

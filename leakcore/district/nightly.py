@@ -34,7 +34,12 @@ def run_nightly(root: Path, progress: Progress = silent) -> list[NightlyResult]:
     folders = [folder.resolve() for folder in find_districts(root)]
     if not folders:
         raise InputError(f"There are no districts in {root}. Give the folder that holds their folders.")
-    return run_jobs(_attend, folders, progress, "Diagnosing districts", long=True)
+    return run_jobs(_attend, folders, progress, "Diagnosing districts", long=True, if_fatal=_died)
+
+
+def _died(folder: Path) -> NightlyResult:
+    problem = "Its process died. Run `leakcore diagnose` on it alone, and watch the machine's memory."
+    return NightlyResult(folder, folder.name, problems=(problem,))
 
 
 def _attend(folder: Path) -> NightlyResult:

@@ -22,7 +22,7 @@ _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xc
 _OTHER_ARCHIVES = (b"BZh91", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd")
 # A gzipped file in a zip in a zip is as deep as people go; an archive can be made to hold itself.
 _DEEPEST = 4
-_BLOCK_BYTES = 1 << 24
+_BLOCK_BYTES = 1 << 20
 
 
 @contextmanager
@@ -82,12 +82,13 @@ class _Unpacker:
             yield sheet
 
     def _gunzip(self, data: bytes) -> bytes:
-        blocks = []
+        """Measured before it is kept, so that one far past the limit costs no memory."""
         with _sound_archive(), gzip.open(io.BytesIO(data)) as packed:
             while block := packed.read(_BLOCK_BYTES):
                 self._count(len(block))
-                blocks.append(block)
-        return b"".join(blocks)
+            size = packed.tell()
+            packed.seek(0)
+            return packed.read(size)
 
     def _unzip(self, data: bytes, path: tuple[str, ...], depth: int) -> Iterator[Sheet]:
         with _sound_archive():

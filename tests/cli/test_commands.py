@@ -98,6 +98,9 @@ def test_from_init_to_export_with_one_question_on_the_way(leakcore, files):
         ("settings town --projection EPSG:1", "1"),
         ("backup town town", "Name a file"),
         ("restore night.csv new", "not a leakcore district or backup"),
+        ("event town 99999999999999999999", "so large a number"),
+        ("work town --start 2024-03-01 --end 2024-03-02 --note caf\udce9", "terminal's encoding"),
+        ("backup town town/district.sqlite-journal", "district's own file"),
         ("nightly nowhere", "no districts"),
     ],
 )

@@ -5,7 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from joblib import parallel_config
+from joblib import cpu_count, parallel_config
 
 from leakcore.district.events import list_events
 from leakcore.district.folder import District
@@ -50,6 +50,19 @@ def test_a_broken_district_or_file_does_not_stop_the_others(utility, leakcore):
         again = leakcore("nightly", utility)
     assert again.status == 1
     assert "letter.csv was not added" in again.err
+
+
+@pytest.mark.skipif(cpu_count() < 2, reason="with one core, joblib works in this process")
+def test_a_district_that_kills_its_worker_does_not_stop_the_others(tmp_path, monkeypatch):
+    def attend(folder):
+        return os._exit(1) if folder.name == "deadly" else folder.name
+
+    for name in ("deadly", "sound"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "district.sqlite").write_text("stand-in")
+    monkeypatch.setattr("leakcore.district.nightly._attend", attend)
+    deadly, sound = run_nightly(tmp_path)
+    assert (deadly.problems[0][:16], sound) == ("Its process died", "sound")
 
 
 def test_the_run_on_a_cluster_survives_losing_a_worker_in_the_middle_of_a_district(utility):

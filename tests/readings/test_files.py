@@ -1,4 +1,5 @@
 import gzip
+from pathlib import Path
 
 import pytest
 
@@ -74,3 +75,7 @@ def test_limits_hold_for_an_archive_as_a_whole(read, zipped, monkeypatch, limit,
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match=f"over the limit of .*{message}"):
         read(archive)
+
+
+def test_a_workbook_of_excel_97_is_read(stored):
+    assert stored(Path(__file__).with_name("excel-97.xls").read_bytes()) == stored(TEXT)
