@@ -1,12 +1,14 @@
 """Diagnosis: is there a new leak, since when, how big, and where should the crew listen?"""
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from leakcore.district.demo import tonight_file
+from leakcore.district.diagnosis import diagnose
 from leakcore.district.events import Event
 from leakcore.district.folder import District
 from leakcore.district.nights import Night, NightSummary, is_due, list_nights, nights_overdue, read_night
-from leakcore.district.training import last_training
+from leakcore.district.training import last_training, train
 from leakcore.figures.nights import drops_chart, past_nights_chart
 from leakcore.figures.quantities import Units
 from leakcore.figures.text import as_markdown
@@ -15,7 +17,7 @@ from pages.parts.cache import cached
 from pages.parts.charts import show_chart
 from pages.parts.events import offer_crew_sheet, show_facts, show_leak_map, show_resemblance, show_suspects
 from pages.parts.frame import chosen_units, link_to, map_and_panel, open_screen
-from pages.parts.imports import show_imports, show_upload_box
+from pages.parts.imports import STORE_AND_TRAIN, NextStep, show_imports, show_upload_box
 from pages.parts.jobs import is_running
 from pages.parts.watch import JOB, refresh_on_change, show_work, start_diagnosis
 
@@ -36,7 +38,9 @@ def show_headline(headline: Headline) -> None:
 
 def show_first_step(district: District) -> None:
     if not district.sensors:
-        show_headline(Headline("neutral", "This district has no loggers yet.", "Say where they are to begin."))
+        show_headline(
+            Headline("neutral", "This district has no loggers yet.", "To begin, mark where they are on the map.")
+        )
         link_to("network", "Place the loggers", tab="Sensors")
     elif is_due(district) and not last_training(district):
         show_headline(Headline("neutral", "Readings are stored, but no night has been judged.", ""))
@@ -76,6 +80,13 @@ def show_evidence(district: District, night: Night, event: Event | None, units: 
                 show_resemblance(district, event, units)
 
 
+def offer_upload(district: District, units: Units, preview_place: DeltaGenerator) -> None:
+    next_steps: dict[str, NextStep] = {"Store and diagnose": diagnose}
+    if not cached(district, last_training):
+        next_steps[STORE_AND_TRAIN] = train
+    show_upload_box(district, units, preview_place, "Last night's readings", next_steps)
+
+
 def offer_tonight(district: District) -> None:
     if tonight := cached(district, tonight_file):
         with st.container(border=True):
@@ -96,7 +107,7 @@ with notices:
     show_work(district)
 with panel:
     if district.sensors:
-        show_upload_box(district, units, notices, "Last night's readings")
+        offer_upload(district, units, notices)
     night = pick_night(district, nights) if nights else None
     events = running_events(night) if night else []
     if event := pick_event(events, units):

@@ -31,7 +31,11 @@ def show_district(district: District, units: Units) -> None:
         st.warning(f"Old data: no readings for the last {counted(overdue, 'night')}.", icon=":material/warning:")
     if not events:
         judged = sum(not night.history for night in cached(district, list_nights))
-        st.info(f"No leak has been found in {counted(judged, 'night')}." if judged else "No night has been judged yet.")
+        st.info(
+            f"No leak has been found in the {counted(judged, 'night')} judged."
+            if judged
+            else "No night has been judged yet."
+        )
         link_to("diagnosis", "Upload readings")
         return
     show_totals(events, units)
@@ -55,13 +59,13 @@ def show_district(district: District, units: Units) -> None:
 
 def show_totals(events: Sequence[Event], units: Units) -> None:
     running, currency = [event for event in events if event.running], events[0].currency
-    with st.container(horizontal=True):
-        st.metric("Open leaks", len(running), border=True)
-        st.metric("Running now", flow_text(sum(event.leak.flow_lps for event in running), units), border=True)
-        st.metric("Water lost", units.volume.text(sum(event.lost_m3 for event in events), 0), border=True)
+    with st.container(horizontal=True, horizontal_alignment="distribute", border=True):
+        st.metric("Open leaks", len(running), width="content")
+        st.metric("Running now", flow_text(sum(event.leak.flow_lps for event in running), units), width="content")
+        st.metric("Water lost", units.volume.text(sum(event.lost_m3 for event in events), 0), width="content")
         if events[0].price_per_m3:
-            st.metric("Money lost", money(sum(event.cost for event in events), currency), border=True)
-            st.metric("Each further day", money(sum(event.cost_per_day for event in events), currency), border=True)
+            st.metric("Money lost", money(sum(event.cost for event in events), currency), width="content")
+            st.metric("Each further day", money(sum(event.cost_per_day for event in events), currency), width="content")
 
 
 def pick_event(district: District, events: Sequence[Event], units: Units) -> Event:

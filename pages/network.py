@@ -1,12 +1,14 @@
 """Network: the model, the sensors on it, its calibration and the district's settings."""
 
+from functools import partial
+
 import streamlit as st
 
 from leakcore.district.archive import stored_span
 from leakcore.district.folder import District
 from leakcore.district.inspection import model_checks, night_pressures_m
 from leakcore.district.setup import replace_network, set_streets, streets
-from leakcore.district.training import Training, last_training
+from leakcore.district.training import Training, last_training, train
 from leakcore.figures.loggers import calibration_chart
 from leakcore.figures.quantities import Units
 from leakcore.figures.text import as_markdown
@@ -14,7 +16,7 @@ from leakcore.figures.wording import counted, day_text, moment_text
 from pages.parts.cache import cached
 from pages.parts.charts import district_map, show_chart
 from pages.parts.frame import chosen_units, link_to, map_and_panel, open_screen, open_tab
-from pages.parts.imports import show_upload_box
+from pages.parts.imports import STORE_AND_TRAIN, show_upload_box
 from pages.parts.jobs import is_running
 from pages.parts.messages import confirm, plain_errors, show_warnings
 from pages.parts.new_district import show_new_district
@@ -68,7 +70,7 @@ def show_calibration(district: District, units: Units) -> None:
     with notices:
         show_work(district, offer=False)
     with panel:
-        show_upload_box(district, units, notices, "Readings of ordinary nights")
+        upload_box = st.container()
         span = cached(district, stored_span)
         st.caption(
             f"Readings are stored from {day_text(span[0])} to {day_text(span[1])}."
@@ -76,6 +78,9 @@ def show_calibration(district: District, units: Units) -> None:
             else "No readings are stored, so training would take the model as it is."
         )
         genetic = st.radio("Fit the model by", SEARCHES, format_func=SEARCHES.__getitem__)
+        with upload_box:
+            next_steps = {STORE_AND_TRAIN: partial(train, genetic=genetic)}
+            show_upload_box(district, units, notices, "Readings of ordinary nights", next_steps)
         busy = is_running(district, JOB)
         st.button(
             "Calibrate and train", type="primary", disabled=busy, on_click=start_training, args=(district, genetic)
@@ -99,7 +104,7 @@ def show_training(district: District, training: Training, units: Units) -> None:
             st.metric("Error before", units.pressure.text(report.error_before_m, 2), border=True)
             st.metric("Error after", units.pressure.text(report.error_after_m, 2), border=True)
             st.metric("Demand against the model", f"{report.calibration.demand_factor - 1:+.0%}", border=True)
-        st.caption(f"Root mean square over {report.held_out_count:,} readings that were kept out of the fit.")
+        st.caption(f"The typical error (root mean square) of {report.held_out_count:,} readings kept out of the fit.")
         show_chart(calibration_chart(report.by_sensor, district.sites, units), key="calibration")
     elif report:
         st.caption("The model is calibrated, but there were too few readings to keep any back for a check.")

@@ -63,7 +63,9 @@ if study := current_study(district, "Draw zones"):
             f"Diagnosis uses **{in_use.choice}**, which is right for {percent(in_use.field_accuracy, 0)} of "
             f"simulated leaks. The largest zone shown has {units.distance.text(zoning.length_km.max())} of pipe."
         )
-        st.dataframe(zone_rows(zoning, study.blind, units), hide_index=True)
+        rows = zone_rows(zoning, study.blind, units)
+        tenths = {name: st.column_config.NumberColumn(format="%.1f") for name in rows if name.startswith("Pipe")}
+        st.dataframe(rows, hide_index=True, column_config=tenths)
         show_blind_spots(study, blind, units)
         link_to("model_comparison", "Compare and choose")
     ask_zoning(district, study)

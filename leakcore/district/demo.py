@@ -25,7 +25,8 @@ TONIGHT_PIPE, TONIGHT_FLOW_LPS = "P640", 4.5
 
 _SETTINGS = Settings(name=DEMO_NAME, water_price_per_m3=1.2, currency="EUR", simulated=True)
 # A model that has been looked after: some error in every pipe, but no valve closed by mistake.
-_FLAWS = Flaws(model_error=0.05, closed_pipes=0)
+# Without seasons, the demo tells the same story all year round.
+_FLAWS = Flaws(model_error=0.05, closed_pipes=0, season=0)
 _TONIGHT = "demo tonight"
 # The story, in nights from the first.
 _TRAINED, _BURST, _REPAIR, _FLUSH, _STUCK, _SILENT, _NIGHTS = 21, 24, 28, 32, range(34, 37), range(38, 40), 42

@@ -24,6 +24,7 @@ _MOST_ZONES_IN_LEGEND = 10
 _COLOUR_STEPS = 8
 # A zoomed map keeps at least this share of the town in view, so that the place can be recognised.
 _LEAST_VIEW = 0.15
+_MARGIN_SHARE = 0.02
 _GAP = np.full((1, 2), np.nan)
 _SENSOR_MARKS = {
     "pressure": ("Logger", "diamond"),
@@ -208,6 +209,11 @@ class NetworkMap:
         )
         if self._zoomed:
             figure.update_layout(xaxis_range=self._view[:, 0].tolist(), yaxis_range=self._view[:, 1].tolist())
+        else:
+            # Plotly leaves no room beside a line, and would cut the outermost pipes in half.
+            room = _MARGIN_SHARE * np.ptp(self._view, axis=0)
+            x, y = np.transpose([self._view.min(axis=0) - room, self._view.max(axis=0) + room]).tolist()
+            figure.update_layout(xaxis_autorangeoptions_include=x, yaxis_autorangeoptions_include=y)
         return figure
 
     def _link_indexes(self, link_ids: Iterable[str]) -> IntArray:

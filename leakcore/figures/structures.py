@@ -12,6 +12,12 @@ from leakcore.methods.svm.settings import KERNEL_NAMES, KERNELS
 from leakcore.methods.svm.study import Structure, ZoneStudy
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up")
+# Tints, so that the screen's own text colour can be read on them.
+_CONFUSION_COLOURS = (
+    (0, theme.translucent(theme.GREY, 0.08)),
+    (1e-9, theme.translucent(theme.BLUE, 0.15)),
+    (1, theme.translucent(theme.BLUE, 0.7)),
+)
 # Past this many zones, the counts no longer fit in their cells.
 _MOST_ZONES_WITH_COUNTS = 14
 
@@ -108,8 +114,7 @@ def confusion_chart(confusion: IntArray) -> go.Figure:
         zmax=1,
         text=np.where(confusion, confusion.astype(str), "").tolist(),
         texttemplate="%{text}" if len(zones) <= _MOST_ZONES_WITH_COUNTS else None,
-        textfont={"color": "black"},
-        colorscale=[[0, theme.translucent(theme.GREY, 0.1)], [1e-9, "#e1f0fa"], [1, theme.SKY]],
+        colorscale=_CONFUSION_COLOURS,
         showscale=False,
         xgap=2,
         ygap=2,

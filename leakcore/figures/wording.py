@@ -1,5 +1,7 @@
 """Verdicts and events in an operator's words."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
@@ -82,10 +84,28 @@ def night_headline(night: Night, units: Units, overdue: int = 0) -> Headline:
         return Headline(
             "alarm", headline.sentence, f"This is old: there is no verdict for {missing}. {headline.detail}"
         )
+    if night.history:
+        return Headline(
+            "caution",
+            f"Trained, but there is no verdict for {missing}, so a leak cannot be ruled out.",
+            f"Training ended with the night of {day_text(night.night)}. Upload the readings that follow it.",
+        )
     return Headline(
         "caution",
         f"Old data: no verdict for {missing}, so a leak cannot be ruled out.",
         f"The latest is of {day_text(night.night)}. {headline.sentence}",
+    )
+
+
+def nights_sentence(nights: Sequence[Night]) -> str:
+    """What came of judging several nights at once."""
+    tally = Counter(night.status for night in nights)
+    words = {"normal": "normal", "leak": "with a leak", "no_data": "with too little data"}
+    outcomes = ", ".join(f"{count:,} {words[status]}" for status, count in tally.most_common())
+    found = ", ".join(day_text(night.night) for night in nights if night.new_events)
+    span = f"{day_text(nights[0].night)} to {day_text(nights[-1].night)}"
+    return f"Judged {len(nights):,} nights, {span}: {outcomes}." + (
+        f" A new leak was found on {found}." if found else ""
     )
 
 

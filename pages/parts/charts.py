@@ -8,12 +8,20 @@ from leakcore.district.setup import streets
 from leakcore.figures.network_map import NetworkMap
 from pages.parts.cache import cached
 
+_PLAIN_MAP_PX = 490
 # Only buttons that work without the internet.
 _TOOLBAR = {"displaylogo": False, "modeBarButtons": [["zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"]]}
 
 
 def show_chart(figure: go.Figure, key: str) -> None:
     st.plotly_chart(figure, key=key, config=_config(figure))
+
+
+def show_fitted_map(town: NetworkMap, key: str) -> None:
+    """As tall as the window allows; frame.css has the measure."""
+    figure = town.figure().update_layout(height=None)
+    with st.container(key="fitted-map", height=_PLAIN_MAP_PX, border=False):
+        st.plotly_chart(figure, key=key, config=_config(figure), height="stretch")
 
 
 def clicked_node(figure: go.Figure, key: str) -> str | None:

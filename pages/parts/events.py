@@ -14,9 +14,8 @@ from leakcore.figures.text import as_markdown
 from leakcore.figures.wording import flow_text, search_text
 from leakcore.figures.zones import resemblance_chart
 from pages.parts.cache import cached
-from pages.parts.charts import district_map, show_chart
+from pages.parts.charts import district_map, show_chart, show_fitted_map
 
-_MAP_PX = 490
 # Beyond this many km of pipe, a search area is too small to make out on a map of the whole district.
 _LARGEST_UNZOOMED_KM = 150
 
@@ -30,7 +29,7 @@ def show_leak_map(district: District, event: Event | None, others: Sequence[Even
         if district.network.length_km > _LARGEST_UNZOOMED_KM:
             town.zoom_to(event.leak.search_area)
     with_other_leaks(town, others, units)
-    show_chart(town.sensors(district.sensors).figure(_MAP_PX), key="leak-map")
+    show_fitted_map(town.sensors(district.sensors), key="leak-map")
 
 
 def show_facts(event: Event, units: Units) -> None:

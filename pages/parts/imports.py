@@ -1,12 +1,12 @@
 """Readings on their way in: the upload box, what was understood, and taking an import back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
-from leakcore.district.diagnosis import diagnose
 from leakcore.district.folder import District
 from leakcore.district.imports import (
     Import,
@@ -18,7 +18,6 @@ from leakcore.district.imports import (
     remembered_answers,
     undo_import,
 )
-from leakcore.district.training import last_training, train
 from leakcore.figures.quantities import Units
 from leakcore.figures.text import as_markdown
 from leakcore.figures.wording import counted, moment_text
@@ -30,12 +29,17 @@ from pages.parts.messages import confirm, plain_errors, show_warnings
 from pages.parts.uploads import ask_reader, clear_uploads, upload_key
 from pages.parts.watch import JOB, confirm_and_diagnose
 
+NextStep: TypeAlias = Callable[[District, Progress], object]
+
+STORE_AND_TRAIN = "Store as ordinary nights and train"
 _ROWS_PREVIEWED = 200
 _IMPORTS_LISTED = 30
 
 
-def show_upload_box(district: District, units: Units, preview_place: DeltaGenerator, label: str) -> None:
-    """The box stands here; the questions and the preview go in `preview_place`."""
+def show_upload_box(
+    district: District, units: Units, preview_place: DeltaGenerator, label: str, next_steps: Mapping[str, NextStep]
+) -> None:
+    """The box stands here; the questions and the preview go in `preview_place`, with a button for each next step."""
     uploads = st.file_uploader(
         label,
         accept_multiple_files=True,
@@ -44,7 +48,7 @@ def show_upload_box(district: District, units: Units, preview_place: DeltaGenera
     )
     if uploads:
         with preview_place, st.container(border=True), plain_errors():
-            _show_preview(district, uploads, units)
+            _show_preview(district, uploads, units, next_steps)
 
 
 def show_imports(district: District) -> None:
@@ -75,7 +79,9 @@ def show_imports(district: District) -> None:
             confirm("The next file that is unclear will be asked about again.")
 
 
-def _show_preview(district: District, uploads: Sequence[UploadedFile], units: Units) -> None:
+def _show_preview(
+    district: District, uploads: Sequence[UploadedFile], units: Units, next_steps: Mapping[str, NextStep]
+) -> None:
     files = [(upload.name, upload.getvalue()) for upload in uploads]
     file_ids = tuple(upload.file_id for upload in uploads)
 
@@ -101,22 +107,20 @@ def _show_preview(district: District, uploads: Sequence[UploadedFile], units: Un
     show_warnings(summary.warnings)
     _show_values(district, preview, units)
 
-    def store(then_train: bool) -> None:
+    def store(next_step: NextStep) -> None:
         def work(progress: Progress) -> object:
             progress(0, "Storing the readings")
             add_readings(district, files, answers)
-            return (train if then_train else diagnose)(district, progress)
+            return next_step(district, progress)
 
         start_job(district, JOB, work)
         clear_uploads()
 
     nothing_to_do = not (summary.new or summary.corrected) or is_running(district, JOB)
     with st.container(horizontal=True):
-        st.button("Store and diagnose", type="primary", disabled=nothing_to_do, on_click=store, args=(False,))
-        if last_training(district) is None:
-            help = "Learn what is normal from all of these nights, and judge none of them."
+        for number, (label, step) in enumerate(next_steps.items()):
             st.button(
-                "Store as ordinary nights and train", disabled=nothing_to_do, help=help, on_click=store, args=(True,)
+                label, type="secondary" if number else "primary", disabled=nothing_to_do, on_click=store, args=(step,)
             )
         st.button("Discard", on_click=clear_uploads)
 

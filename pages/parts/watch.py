@@ -7,7 +7,7 @@ from leakcore.district.folder import District
 from leakcore.district.nights import is_due, last_night_ended
 from leakcore.district.training import Training, last_training, train
 from leakcore.figures.text import as_markdown
-from leakcore.figures.wording import counted
+from leakcore.figures.wording import nights_sentence
 from pages.parts.jobs import is_running, start_job, watch_job
 from pages.parts.messages import confirm, plain_errors
 
@@ -36,11 +36,9 @@ def show_work(district: District, offer: bool = True) -> None:
     outcome: Diagnosis | Training | None = watch_job(district, JOB)
     if outcome and outcome.remarks:
         st.info(as_markdown(" ".join(outcome.remarks)), icon=":material/info:")
-    if isinstance(outcome, Diagnosis) and (earlier := [night for night in outcome.nights[:-1] if night.new_events]):
-        nights = ", ".join(str(night.night) for night in earlier)
-        st.warning(
-            f"New leaks were found in {counted(len(earlier), 'earlier night')}: {nights}.", icon=":material/warning:"
-        )
+    if isinstance(outcome, Diagnosis) and len(outcome.nights) > 1:
+        is_missable = any(night.new_events for night in outcome.nights[:-1])
+        (st.warning if is_missable else st.caption)(nights_sentence(outcome.nights))
     if offer and not is_running(district, JOB) and is_due(district) and last_training(district):
         with st.container(horizontal=True, vertical_alignment="center"):
             st.warning("Readings or notes have changed since the last diagnosis.", icon=":material/pending:")
