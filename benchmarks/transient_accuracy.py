@@ -1,6 +1,7 @@
 """Least squares on a recorded case, and on simulated tests of its network with other leaks and wave speeds."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,18 +35,38 @@ def variation(case: FieldTest, seed: int) -> FieldTest:
     return rehearse(network, case.state, case.sensors, rehearsal, FitSettings(seed=seed))
 
 
+def with_offsets(test: FieldTest, random: np.random.Generator) -> FieldTest:
+    offsets_m = [random.uniform(-0.5, 0.5) * (sensor.kind == "pressure") for sensor in test.sensors]
+    return replace(test, record=replace(test.record, values=test.record.values + offsets_m))
+
+
+def with_wrong_meter(test: FieldTest, random: np.random.Generator) -> FieldTest:
+    gains = [1 + random.uniform(-0.02, 0.02) * (sensor.kind == "outflow") for sensor in test.sensors]
+    return replace(test, record=replace(test.record, values=test.record.values * gains))
+
+
+def with_wrong_friction(test: FieldTest, random: np.random.Generator) -> FieldTest:
+    return replace(test, state=replace(test.state, resistance=random.uniform(0.9, 1.1, len(test.state.resistance))))
+
+
+FLAWS = {
+    "each gauge off by up to 0.5 m": with_offsets,
+    "the hydrant's meter off by up to 2 %": with_wrong_meter,
+    "each pipe's friction off by up to 10 %": with_wrong_friction,
+}
+
+
 def row(name: str, tests: list[FieldTest]) -> str:
-    errors_cm2, simulations, seconds, covered = [], [], [], []
+    errors_cm2, simulations, covered = [], [], []
     for test in tests:
         fit, truth = fit_transient(test, FitSettings()), test.true_areas_cm2 or {}
         errors_cm2.append(fit.area_error_cm2(truth))
         simulations.append(fit.simulations)
-        seconds.append(fit.seconds)
         leaks = [orifice for orifice in fit.candidates if orifice.area_cm2 or orifice.node in truth]
         covered += [abs(leak.area_cm2 - truth.get(leak.node, 0)) <= 2 * (leak.uncertainty_cm2 or 0) for leak in leaks]
     return (
         f"| {name} | {np.median(errors_cm2):.3f} | {max(errors_cm2):.3f} | {max(simulations)} "
-        f"| {sum(covered)} of {len(covered)} | {np.median(seconds):.1f} |"
+        f"| {sum(covered)} of {len(covered)} |"
     )
 
 
@@ -53,13 +74,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", type=Path)
     parser.add_argument("--variations", type=int, default=30)
+    parser.add_argument("--flawed", type=int, default=10, help="How many of them to fit again with each flaw.")
     options = parser.parse_args()
     case = read_case(options.case)
-    print("| Records | Median area error, cm² | Worst | Most simulations | Leaks within 2 deviations | Seconds |")
-    print("|---" * 6 + "|")
+    print("| Records | Median area error, cm² | Worst | Most simulations | Leaks within 2 deviations |")
+    print("|---" * 5 + "|")
     print(row("The case's", [case]), flush=True)
-    if options.variations:
-        print(row(f"{options.variations} simulated", [variation(case, seed) for seed in range(options.variations)]))
+    tests, random = [variation(case, seed) for seed in range(options.variations)], np.random.default_rng(0)
+    if tests:
+        print(row(f"{len(tests)} simulated", tests), flush=True)
+    for flaw, spoil in FLAWS.items():
+        if flawed := [spoil(test, random) for test in tests[: options.flawed]]:
+            print(row(f"{len(flawed)} with {flaw}", flawed), flush=True)
 
 
 if __name__ == "__main__":

@@ -91,7 +91,8 @@ def fit_transient(test: FieldTest, settings: FitSettings, progress: Progress = s
         # One simulation is kept back for the answer's traces.
         if settings.method == "least-squares":
             misfit = Misfit(solver, target, junctions, settings, usual_simulations(len(junctions)), progress)
-            guess, errors = fit_least_squares(misfit, (settings.simulations or np.inf) - 1, settings.seed)
+            most = (settings.simulations or np.inf) - 1
+            guess, errors = fit_least_squares(misfit, most, settings.seed, correct_grid=settings.time_step_s is None)
         else:
             simulations = settings.simulations or PAPER_SIMULATIONS
             misfit = Misfit(solver, target, junctions, settings, simulations, progress)
@@ -165,7 +166,7 @@ def _doubts(misfit: Misfit, guess: FloatArray, residuals_m: FloatArray) -> list[
 
 
 def _offset_warning(gauges: tuple[str, ...], offsets_m: FloatArray) -> str:
-    if not offsets_m.any():
+    if np.abs(offsets_m).max() < _MISFIT_ALLOWANCE_M:
         return ""
     worst = np.abs(offsets_m).argmax()
     return (

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.optimize import lsq_linear, nnls
 from scipy.special import chdtri
 
@@ -37,7 +38,7 @@ class _Linearised:
     @classmethod
     def of(cls, guess: FloatArray, rows: FloatArray) -> Self:
         """From a row of slopes for each unknown, and then the residuals."""
-        triangle = np.linalg.qr(rows.T, mode="r")[: len(guess)]
+        triangle = qr(rows.T, mode="raw")[1][: len(guess)]
         return cls(guess, triangle[:, :-1], triangle[:, -1])
 
 
@@ -45,7 +46,9 @@ def usual_simulations(unknowns: int) -> int:
     return _SPEEDS_SCANNED + _USUAL_ITERATIONS * (unknowns + 1)
 
 
-def fit_least_squares(misfit: Misfit, simulations: float, seed: int) -> tuple[FloatArray, FloatArray]:
+def fit_least_squares(
+    misfit: Misfit, simulations: float, seed: int, *, correct_grid: bool
+) -> tuple[FloatArray, FloatArray]:
     """The best guess within this many simulations, and the standard deviation of each part of it."""
     if simulations < (needed := _SPEEDS_SCANNED + len(misfit.lower) + _HALVINGS + 1):
         raise InputError(
@@ -54,13 +57,15 @@ def fit_least_squares(misfit: Misfit, simulations: float, seed: int) -> tuple[Fl
     search = _Search(misfit, simulations)
     everything = np.ones(len(misfit.lower), bool)
     search.descend(everything)
+    if correct_grid and search.affords(everything):
+        search.correct_grid()
     if search.affords(everything) and _gauges_are_off(*search.tangent, misfit):
         search.allow_offsets()
         search.descend(everything)
     linear = _Linearised.of(*search.tangent)
     noise = _effective_noise(search.residuals, misfit)
-    kept, guess = _prune(linear, search.guess > misfit.lower, noise, misfit)
-    if misfit.simulations < simulations and not np.array_equal(kept, search.guess > misfit.lower):
+    kept, guess = _prune(linear, noise, misfit)
+    if misfit.simulations < simulations:
         search.move_to(guess)
         search.descend(kept)
     return search.guess, _resampled_error(linear.slopes, search.guess - misfit.lower, noise, seed)
@@ -74,6 +79,7 @@ class _Search:
 
     def __init__(self, misfit: Misfit, simulations: float) -> None:
         self._misfit, self._simulations = misfit, simulations
+        self._errors_m = misfit.gauge_errors_m[misfit.gauge]
         self._steps = np.append(np.full(misfit.area_count, _AREA_STEP_CM2), [_SPEED_STEP] * misfit.fits_speed)
         starts = np.tile(misfit.lower, (_SPEEDS_SCANNED if misfit.fits_speed else 1, 1))
         if misfit.fits_speed:
@@ -85,6 +91,12 @@ class _Search:
 
     def move_to(self, guess: FloatArray) -> None:
         self.guess, self.residuals = guess, self._weighted(guess[None])[0]
+
+    def correct_grid(self) -> None:
+        """The slopes stay as they are, since the correction is the same for every guess."""
+        corrected = self._misfit.correct_grid(self.guess) / self._errors_m
+        self.tangent[1][-1] += corrected - self.residuals
+        self.residuals = corrected
 
     def allow_offsets(self) -> None:
         self._misfit.fits_offsets = True
@@ -119,7 +131,7 @@ class _Search:
         return 0.0
 
     def _weighted(self, guesses: FloatArray) -> FloatArray:
-        return self._misfit.residuals_m(guesses) / self._misfit.gauge_errors_m[self._misfit.gauge]
+        return self._misfit.residuals_m(guesses) / self._errors_m
 
 
 def _bounded_minimum(linear: _Linearised, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -149,7 +161,7 @@ def _gauges_are_off(guess: FloatArray, rows: FloatArray, misfit: Misfit) -> bool
     return bool(plain @ plain - levelled @ levelled > by_chance and np.abs(offsets_m).max() > _LEAST_OFFSET_M)
 
 
-def _prune(linear: _Linearised, kept: BoolArray, noise: float, misfit: Misfit) -> tuple[BoolArray, FloatArray]:
+def _prune(linear: _Linearised, noise: float, misfit: Misfit) -> tuple[BoolArray, FloatArray]:
     """Drop the least needed leak until all that remain are significant. It takes no simulation."""
 
     def best_with(free: BoolArray) -> tuple[float, FloatArray]:
@@ -160,9 +172,9 @@ def _prune(linear: _Linearised, kept: BoolArray, noise: float, misfit: Misfit) -
             guess[free] = _bounded_minimum(part, misfit.lower[free], misfit.upper[free])
         return float(np.sum((linear.slopes @ (guess - linear.guess) + linear.residuals) ** 2)), guess
 
-    unknowns = np.arange(len(kept))
-    kept = kept | (unknowns >= misfit.area_count)
-    squares, guess = best_with(kept)
+    unknowns = np.arange(len(misfit.lower))
+    squares, guess = best_with(np.ones(len(unknowns), bool))
+    kept = (guess > misfit.lower) | (unknowns >= misfit.area_count)
     while trials := {leak: best_with(kept & (unknowns != leak)) for leak in np.flatnonzero(kept[: misfit.area_count])}:
         weakest = min(trials, key=lambda leak: trials[leak][0])
         if trials[weakest][0] - squares > (_SIGNIFICANT * noise) ** 2:

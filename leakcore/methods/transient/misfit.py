@@ -1,6 +1,6 @@
 """The one door to true simulations during a search, so that each is counted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
@@ -15,6 +15,8 @@ from leakcore.simulation.waves.solver import Wave, WaveSolver
 SPEED_LATITUDE = 0.1
 # A run reports, and can be stopped, between batches. These sizes keep the cores busy and a batch under a few seconds.
 _BATCH_RANGE, _BATCH_WORK = (8, 64), 1e8
+# The grid's error goes with the square of its step, so this leaves about a ninth of it.
+_CORRECTING_FINENESS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,7 @@ class Misfit:
         self._measured_m = target.head_m[self._sampled]
         self.gauge: IntArray = np.nonzero(self._sampled)[1]
         """Of each residual."""
+        self._grid_error_m = np.zeros_like(target.head_m)
         self._averaging = np.eye(self._sampled.shape[1])[self.gauge] / self._sampled.sum(axis=0)
         self.fits_offsets = False
         """Once set, each gauge may read a constant amount off, so only the shape of its trace is matched."""
@@ -66,14 +69,26 @@ class Misfit:
             share = min(self.simulations / self._expected_simulations, 0.99)
             self._progress(share, f"Simulating waves: {self.simulations:,} so far")
             heads_m = self._solver.heads_m(*self._unpack(guesses[first : first + self._batch]))
-            rows.append(self._counted(heads_m))
+            rows.append(self._counted(heads_m - self._grid_error_m))
         return np.concatenate(rows)
 
     def wave(self, guess: FloatArray) -> tuple[Wave, FloatArray]:
         """One guess in full, with its residuals."""
         (areas_cm2,), (speed_factor,) = self._unpack(guess[None])
         wave = self._solver.simulate(areas_cm2, speed_factor)
+        wave = replace(wave, head_m=wave.head_m - self._grid_error_m)
         return wave, self._counted(wave.head_m[None])[0]
+
+    def correct_grid(self, guess: FloatArray) -> FloatArray:
+        """Measure the grid's error at this guess against a finer grid, and take it off all later simulations.
+
+        The error hardly changes with the leaks, and left in, it is taken for small ones. Gives the guess's residuals.
+        """
+        step_s = self._solver.grid.report.time_step_s / _CORRECTING_FINENESS
+        with WaveSolver(replace(self._solver.setup, longest_step_s=step_s)) as finer:
+            heads_m = np.concatenate([solver.heads_m(*self._unpack(guess[None])) for solver in (self._solver, finer)])
+        self._grid_error_m = heads_m[0] - heads_m[1]
+        return self._counted(heads_m)[1]
 
     def levels(self, residuals: FloatArray) -> FloatArray:
         """Each gauge's mean."""
@@ -95,7 +110,7 @@ class Misfit:
         return areas_cm2, guesses[:, -1] if self.fits_speed else np.ones(len(guesses))
 
     def _counted(self, heads_m: FloatArray) -> FloatArray:
-        residuals_m = heads_m[:, self._sampled] - self._measured_m
+        residuals_m: FloatArray = heads_m[:, self._sampled] - self._measured_m
         if self.fits_offsets:
             residuals_m = self.levelled(residuals_m)
         for cost in cost_m(residuals_m).tolist():

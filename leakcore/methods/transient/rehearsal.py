@@ -20,8 +20,8 @@ from leakcore.simulation.waves.solver import WaveSolver
 from leakcore.simulation.waves.speeds import wave_speeds_m_s
 
 _QUIET_START_S = 2.0
-# A record made on the fit's own grid would hide the solver's error from it.
-_FINER_THAN_THE_FIT = 3
+# A record made on the fit's own grid, or on the one that corrects it, would hide the solver's error from it.
+_FINER_THAN_THE_FIT = 5
 
 
 @dataclass(frozen=True)

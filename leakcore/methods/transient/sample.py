@@ -36,7 +36,7 @@ def sample_inp() -> str:
         for node, x in zip(nodes, _COLUMNS_M, strict=True)
         if node
     }
-    pipes = []
+    pipes: list[str] = []
     for ends, diameter_mm, thousandths in zip(*map(str.split, (_ENDS, _DIAMETERS_MM, _DARCY_THOUSANDTHS)), strict=True):
         start, end = map(int, ends.split("-"))
         length_m = sum(abs(a - b) for a, b in zip(xy[start], xy[end], strict=True))

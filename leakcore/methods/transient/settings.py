@@ -36,7 +36,7 @@ class FitSettings:
     simulations: int | None = None
     """The most that may be run. By default, the paper's number for its methods; least squares stops by itself."""
     time_step_s: float | None = None
-    """The longest that may be used."""
+    """The longest that may be used. Without it, least squares also corrects its grid against a finer one."""
     seed: int = 0
 
     def __post_init__(self) -> None:

@@ -42,6 +42,6 @@ def simplifications(network: Network, state: State, grid: Grid) -> tuple[str, ..
 
 
 def list_names(ids: Sequence[str], which: BoolArray) -> str:
-    names = [ids[index] for index in np.flatnonzero(which)]
+    names = [ids[index] for index in np.flatnonzero(which).tolist()]
     rest = len(names) - _NAMES_SHOWN
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {rest:,} more" if rest > 0 else "")

@@ -7,6 +7,7 @@ from scipy.stats import spearmanr
 
 from leakcore.district.samples import data_file
 from leakcore.errors import InputError
+from leakcore.methods.transient import field_test
 from leakcore.methods.transient.analysis import fit_transient
 from leakcore.methods.transient.comparison import compare_methods
 from leakcore.methods.transient.field_test import target_of
@@ -68,6 +69,17 @@ def test_least_squares_finds_the_leaks_and_the_wave_speed(speed_factor):
     assert fit.wave_speed_m_s == pytest.approx(1000 * speed_factor, abs=0.5)
     assert fit.simulations < 400
     assert not fit.warnings
+
+
+def test_the_error_of_a_coarse_grid_is_measured_and_taken_off(monkeypatch, true_simulations):
+    monkeypatch.setattr(field_test, "_LEAST_SQUARES_WORK", 1)
+    test = simulated(inp=sample_inp().replace(" 900 ", " 860 "), stroke_s=1, settings=FitSettings(time_step_s=0.02))
+    uncorrected = fit_transient(test, COARSE)
+    true_simulations.clear()
+    corrected = fit_transient(test, FitSettings())
+    assert corrected.grid == uncorrected.grid and corrected.simulations == len(true_simulations)
+    assert corrected.area_error_cm2(SAMPLE_LEAKS_CM2) < 0.1
+    assert corrected.misfit_m < uncorrected.misfit_m / 2
 
 
 def test_a_sound_network_shows_no_leak():
