@@ -10,8 +10,7 @@ from leakcore.parallel import run_jobs
 from leakcore.progress import Progress, silent
 from leakcore.simulation.baseline import Baseline
 from leakcore.simulation.jacobian import sensitivity
-from leakcore.simulation.solver import Solver
-from leakcore.simulation.state import Solution
+from leakcore.simulation.leak_solver import LeakSolver
 
 # A solve starts from the one before, so the chunks must not depend on the workers. This many repay opening a handle.
 _CHUNK = 400
@@ -154,29 +153,27 @@ def _differ(baseline: Baseline, changes: FloatArray, others: FloatArray) -> Bool
 def _solve(baseline: Baseline, scenarios: Scenarios) -> tuple[FloatArray, FloatArray]:
     changes = np.empty((len(scenarios), len(baseline.sensors)))
     flows_lps = np.array(scenarios.sizes, float)
-    with Solver(baseline.network) as solver:
-        solver.solve(baseline.state)
+    with LeakSolver(baseline) as solver:
         for row, (junctions, sizes) in enumerate(zip(scenarios.junctions, scenarios.sizes, strict=True)):
             if scenarios.exponent is None:
-                solution = solver.solve(baseline.state.with_leaks(junctions, sizes), warm=True)
+                changes[row] = solver.changes(junctions, sizes)
             else:
-                solution, flows_lps[row] = _solve_emitters(solver, baseline, junctions, sizes, scenarios.exponent)
-            changes[row] = baseline.instruments.read(solution) - baseline.readings
+                changes[row], flows_lps[row] = _solve_emitters(solver, baseline, junctions, sizes, scenarios.exponent)
     return changes, flows_lps
 
 
 def _solve_emitters(
-    solver: Solver, baseline: Baseline, junctions: IntArray, coefficients: FloatArray, exponent: float
-) -> tuple[Solution, FloatArray]:
+    solver: LeakSolver, baseline: Baseline, junctions: IntArray, coefficients: FloatArray, exponent: float
+) -> tuple[FloatArray, FloatArray]:
     """Iterate on the leaks' flows: EPANET has one exponent for all emitters, and the model's own must keep theirs."""
-    solution, flows_lps = baseline.solution, np.zeros(len(junctions))
-    step, last_gap = 1.0, np.inf
+    changes, flows_lps = np.zeros(len(baseline.sensors)), np.zeros(len(junctions))
+    heads_m, step, last_gap = baseline.solution.head_m[junctions], 1.0, np.inf
     for _ in range(_EMITTER_SOLVES):
-        pressure_m = solution.head_m[junctions] - baseline.network.elevation_m[junctions]
+        pressure_m = heads_m - baseline.network.elevation_m[junctions]
         shortfall_lps = coefficients * pressure_m.clip(min=0) ** exponent - flows_lps
         if (gap := np.abs(shortfall_lps).max()) < _EMITTER_TOLERANCE_LPS:
             break
         step, last_gap = (step / 2 if gap > 0.7 * last_gap and step > 0.1 else step), gap
         flows_lps = flows_lps + step * shortfall_lps
-        solution = solver.solve(baseline.state.with_leaks(junctions, flows_lps), warm=True)
-    return solution, flows_lps
+        changes, heads_m = solver.changes(junctions, flows_lps), solver.heads_m(junctions)
+    return changes, flows_lps

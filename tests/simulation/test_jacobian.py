@@ -10,6 +10,7 @@ from leakcore.network.sensors import Sensor
 from leakcore.simulation.baseline import Baseline
 from leakcore.simulation.headloss import friction_loss_m
 from leakcore.simulation.jacobian import sensitivity
+from leakcore.simulation.scenarios import draw_leaks, simulate
 from leakcore.simulation.schedule import model_state
 
 ROUGHNESS = {"H-W": 110, "D-W": 0.3, "C-M": 0.012}
@@ -94,6 +95,15 @@ def test_linear_responses_match_full_solves(case, formula):
     # The solver changes resistance through length, which would change a leaking pipe's leakage too.
     for pipe in (network.link_index[name] for name in ("feed", "bypass", "ce")):
         assert found.to_link[:, pipe] * found.friction_m[pipe] == by_full_solves(baseline, "resistance", pipe, 0.08)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_leak_is_solved_as_if_none_had_gone_before_whatever_they_opened_or_shut(case):
+    baseline = baseline_with(case)
+    leaks = draw_leaks(np.random.default_rng(0), np.arange(5), 20, (0, 40), leaks=(1, 2))
+    states = map(baseline.state.with_leaks, leaks.junctions, leaks.sizes)
+    afresh = np.array([replace(baseline, state=state).readings for state in states]) - baseline.readings
+    assert simulate(baseline, leaks).changes == pytest.approx(afresh, abs=0.01)
 
 
 @pytest.mark.parametrize("case", sorted(HOLDING))
