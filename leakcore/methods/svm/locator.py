@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakcore.arrays import FloatArray
-from leakcore.methods.interface import Finding, misfit_limit
+from leakcore.methods.interface import Finding, beyond_errors
 from leakcore.methods.svm.choice import Choice, field_rule
 from leakcore.methods.svm.classifier import ZoneClassifier, fit_classifier
 from leakcore.methods.svm.field import field_samples, leak_sizes_lps, patterns
@@ -38,7 +38,7 @@ class ZoneLocator:
         verdict = self.classifier.classify(dict(zip(self.sensor_names, changes, strict=True)))
         if verdict is None:
             return Finding(warning="No sensor has a reading.")
-        if np.nansum((changes / errors) ** 2) <= misfit_limit(len(verdict.sensors)):
+        if not beyond_errors(verdict.changes, errors[np.isfinite(changes)]):
             return Finding()
         unlike = f"The readings of {', '.join(verdict.outside)} are unlike any leak in this zone."
         return Finding(

@@ -1,7 +1,7 @@
 """One-against-one support vector machines: trained by scikit-learn, stored and evaluated with NumPy."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,9 @@ _DEGREE = 3
 # The sigmoid is nearest to a proper kernel with a negative offset; the polynomial needs one for its lower powers.
 _OFFSETS = {"linear": 0.0, "rbf": 0.0, "polynomial": 1.0, "sigmoid": -1.0}
 # With a high penalty on classes that overlap, libsvm may polish one boundary for minutes.
-_MOST_ITERATIONS = 20_000
+_MOST_ITERATIONS_A_SAMPLE = 400
+# A smaller fall in cross-validated accuracy is a matter of a few samples, and no reason to stop raising C.
+_REAL_FALL = 0.005
 _SHARPNESSES = np.geomspace(0.1, 30, 25)
 
 
@@ -73,6 +75,15 @@ def fit_sharpness(margins: FloatArray, labels: IntArray) -> float:
 
 
 def fit_svm(inputs: FloatArray, labels: IntArray, class_count: int, tuning: Tuning) -> Svm:
+    """A fit that is cut short can be far off, so C is lowered until one converges. The machine says which it got."""
+    while True:
+        svm, converged = _fit(inputs, labels, class_count, tuning)
+        if converged or tuning.penalty <= _PENALTIES[0]:
+            return svm
+        tuning = replace(tuning, penalty=tuning.penalty / 10)
+
+
+def _fit(inputs: FloatArray, labels: IntArray, class_count: int, tuning: Tuning) -> tuple[Svm, bool]:
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.svm import SVC
 
@@ -80,14 +91,14 @@ def fit_svm(inputs: FloatArray, labels: IntArray, class_count: int, tuning: Tuni
     # One scale for all sensors keeps the geometry in which the zones were clustered.
     scale = float(np.linalg.norm(inputs - centre, axis=1).mean()) or 1.0
     if len(classes) == 1:
-        return Svm(tuning, class_count, classes, centre, scale, inputs[:0], np.empty((0, 0)), np.empty(0))
+        return Svm(tuning, class_count, classes, centre, scale, inputs[:0], np.empty((0, 0)), np.empty(0)), True
     machine = SVC(
         C=tuning.penalty,
         kernel="poly" if tuning.kernel == "polynomial" else tuning.kernel,
         degree=_DEGREE,
         gamma=tuning.gamma,
         coef0=_OFFSETS[tuning.kernel],
-        max_iter=_MOST_ITERATIONS,
+        max_iter=_MOST_ITERATIONS_A_SAMPLE * max(len(labels), _TUNING_SAMPLES),
         random_state=0,
     )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -98,9 +109,10 @@ def fit_svm(inputs: FloatArray, labels: IntArray, class_count: int, tuning: Tuni
     weights = machine.dual_coef_[second - 1].T * (owner == first) + machine.dual_coef_[first].T * (owner == second)
     # With two classes scikit-learn turns the signs round.
     sign = -1 if len(classes) == 2 else 1
+    vectors, intercepts = machine.support_vectors_, sign * machine.intercept_
     return Svm(
-        tuning, class_count, classes, centre, scale, machine.support_vectors_, sign * weights, sign * machine.intercept_
-    )
+        tuning, class_count, classes, centre, scale, vectors, sign * weights, intercepts
+    ), not machine.fit_status_
 
 
 def tune(inputs: FloatArray, labels: IntArray, class_count: int, kernel: Kernel) -> Tuning:
@@ -108,21 +120,24 @@ def tune(inputs: FloatArray, labels: IntArray, class_count: int, kernel: Kernel)
     inputs, labels = inputs[:_TUNING_SAMPLES], labels[:_TUNING_SAMPLES]
     accuracies: dict[Tuning, float] = {}
     for gamma in _GAMMAS[kernel]:
-        last = 0.0
+        best = 0.0
         for penalty in _PENALTIES:
             tuning = Tuning(kernel, penalty, gamma)
             accuracies[tuning] = accuracy = _cross_validate(inputs, labels, class_count, tuning)
-            if accuracy < last or accuracy == 1:
+            if accuracy < best - _REAL_FALL or accuracy == 1:
                 break
-            last = accuracy
+            best = max(best, accuracy)
     return max(accuracies, key=accuracies.__getitem__)
 
 
 def _cross_validate(inputs: FloatArray, labels: IntArray, class_count: int, tuning: Tuning) -> float:
+    """Zero for a C too high to converge."""
     right = 0
     for fold in range(_FOLDS):
         held = np.arange(len(labels)) % _FOLDS == fold
-        svm = fit_svm(inputs[~held], labels[~held], class_count, tuning)
+        svm, converged = _fit(inputs[~held], labels[~held], class_count, tuning)
+        if not converged:
+            return 0.0
         right += np.sum(svm.predict(inputs[held]) == labels[held])
     return right / len(labels)
 

@@ -56,4 +56,4 @@ def run_trial(task: Task) -> Trial:
     sharpness = fit_sharpness(margins, truth)
     chances = probabilities(margins, sharpness)
     searched = chances >= np.take_along_axis(chances, truth[:, None], axis=1)
-    return Trial(tuning, confusion, sharpness, float(np.mean(searched @ length_km)))
+    return Trial(svm.tuning, confusion, sharpness, float(np.mean(searched @ length_km)))

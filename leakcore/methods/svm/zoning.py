@@ -30,10 +30,13 @@ def cluster_junctions(
 ) -> Zoning:
     """K-means on one row per junction. There are fewer zones than asked for if there are fewer different rows."""
     from sklearn.cluster import KMeans
+    from threadpoolctl import threadpool_limits
 
     rows = rows.round(_DECIMALS) + 0.0  # adding zero merges -0.0 with 0.0
     kmeans = KMeans(min(count, len(np.unique(rows, axis=0))), n_init=_RESTARTS, random_state=seed)
-    labels = np.unique(kmeans.fit_predict(rows, sample_weight=weights), return_inverse=True)[1]
+    # Its threads would sum in an order of their own, and spin while they wait for each other on a busy machine.
+    with threadpool_limits(1):
+        labels = np.unique(kmeans.fit_predict(rows, sample_weight=weights), return_inverse=True)[1]
     junctions = slice(network.junction_count)
     easting = np.bincount(labels, network.xy[junctions, 0]) / np.bincount(labels)
     zone = np.argsort(np.argsort(easting, kind="stable"))[labels]

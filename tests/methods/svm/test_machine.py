@@ -46,3 +46,13 @@ def test_tuning_raises_the_penalty_for_a_narrow_gap():
     inputs = np.random.default_rng(0).choice([-5, -0.01, 0.01, 5, 9], (300, 1))
     labels = (inputs[:, 0] > 0).astype(int)
     assert (fit_svm(inputs, labels, 2, tune(inputs, labels, 2, "linear")).predict(inputs) == labels).all()
+
+
+def test_a_penalty_too_high_to_converge_is_lowered_rather_than_giving_a_wild_boundary(monkeypatch):
+    monkeypatch.setattr("leakcore.methods.svm.machine._MOST_ITERATIONS_A_SAMPLE", 2)
+    inputs, labels = blobs(4)
+    svm = fit_svm(inputs, labels, 4, Tuning("linear", 1e5, 1))
+    assert svm.tuning.penalty < 1e5
+    assert (
+        np.mean(svm.predict(inputs) == labels) >= SVC(kernel="linear").fit(inputs, labels).score(inputs, labels) - 0.02
+    )
