@@ -35,6 +35,7 @@ def main() -> None:
         venv.create("env", with_pip=True)
         run("env/bin/pip", "install", "--quiet", "--constraint", ROOT / "requirements.txt", wheel)
         diagnose_a_night()
+        do_without_tensorflow()
         serve()
         os.environ["LEAKCORE_HOME"] = str(Path("districts").resolve())
         run("env/bin/python", "-c", EVERY_SCREEN)
@@ -71,6 +72,13 @@ def diagnose_a_night() -> None:
     run("env/bin/leakcore", "add", "districts/grid", "night.csv")
     (night,) = json.loads(run("env/bin/leakcore", "diagnose", "districts/grid", "--json"))["nights"]
     assert night["night"] == "2024-03-12" and night["status"] in ("normal", "leak"), night
+
+
+def do_without_tensorflow() -> None:
+    survey = ["env/bin/leakcore", "survey", "districts/grid", "night.csv", "--method"]
+    assert json.loads(run(*survey, "fit", "--json"))["rows"]
+    refused = subprocess.run([*survey, "anfis"], capture_output=True, text=True)
+    assert refused.returncode == 2 and "pip install" in refused.stderr, refused.stderr
 
 
 def serve() -> None:

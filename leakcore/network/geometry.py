@@ -34,7 +34,8 @@ def link_distances_m(network: Network, links: IntArray) -> FloatArray:
 
 def node_pipe_length_m(network: Network) -> FloatArray:
     """The pipe that belongs to each node: half of each pipe that meets there."""
-    return np.bincount(network.link_nodes.ravel(), np.repeat(network.length_m / 2, 2), len(network.node_ids))
+    halves_m = np.repeat(network.length_m / 2, 2)
+    return np.bincount(network.link_nodes.ravel(), halves_m, len(network.node_ids)).astype(float)
 
 
 def link_path(network: Network, link: int) -> FloatArray:

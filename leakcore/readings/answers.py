@@ -45,7 +45,7 @@ class Answers:
     def updated(self, newer: "Answers") -> "Answers":
         """What a district remembers after an import. A night belongs to one file, so it is not kept."""
         given = {name: answer for name, answer in vars(newer).items() if answer is not None}
-        return replace(self, **given | {"names": self.names | newer.names, "night": None})
+        return replace(replace(self, **given), names=self.names | newer.names, night=None)
 
 
 @dataclass(frozen=True)

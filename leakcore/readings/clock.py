@@ -46,7 +46,7 @@ def local_times(series: Sequence[Cells], context: Context, notes: Notes) -> dict
         if len(used[stamps]):
             midnight_s = np.zeros(len(stamps.dates))
             midnight_s[used[stamps]] = [(days[stamps.dates[index]] - _EPOCH).days * DAY_S for index in used[stamps]]
-            written_s = midnight_s[stamps.date] + np.nan_to_num(stamps.clock_s)
+            written_s: FloatArray = midnight_s[stamps.date] + np.nan_to_num(stamps.clock_s)
         elif context.answers.night and stamps.has_clock.all() and not stamps.elapsed:
             written_s = (context.answers.night - _EPOCH).days * DAY_S + around_midnight(stamps.clock_s)
         else:

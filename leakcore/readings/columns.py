@@ -55,7 +55,7 @@ def label_columns(
             label = replace(labels[re.sub(r"[\W_]*[^\W_]+\W*$", "", title)], roles=frozenset({"quality"}))
         has_numbers = bool(numbers[index]) and _mostly_numbers(sheet, cells[:, index], numbers[index])
         units = tuple(group.unit for group in groups if group.unit)
-        columns.append(Column(index, title, label, has_numbers, units, _clock_s(title)))
+        columns.append(Column(index, title, label, has_numbers, units, None if label.sensor else _clock_s(title)))
     return _without_namesakes(columns)
 
 

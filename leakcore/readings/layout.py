@@ -86,7 +86,7 @@ class Layout:
     def _by_row(self, names: Column) -> Iterator[Cells]:
         values = self._values(but=names)
         details = [names.index, *(c.index for c in self._columns if c is not names and self._describes_rows(c))]
-        keys = pd.DataFrame(self.sheet.cells[np.ix_(self.rows, details)])
+        keys = pd.DataFrame(self.sheet.cells[np.ix_(self.rows, np.array(details))])
         # A name may be written only on the first of its rows.
         keys[0] = keys[0].where(keys[0] > 0).ffill().fillna(0).astype(int)
         for part in keys.groupby(list(keys), sort=False).indices.values():

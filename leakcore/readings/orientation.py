@@ -64,7 +64,7 @@ def _rows_of_values(sheet: Sheet, labels: Labels) -> BoolArray:
     """In a table without times, the rows that are neither headers nor summaries."""
     numbers = sheet.words.is_number[sheet.cells].sum(axis=1)
     present = numbers > 0
-    for row in np.flatnonzero(present):
+    for row in np.flatnonzero(present).tolist():
         cells = sheet.row(row)
         numerals = sum(labels[cell].is_numeral for cell in cells if labels[cell].sensor)
         present[row] = numerals <= numbers[row] / 2 and not labels[next(filter(None, cells))].is_statistic

@@ -67,7 +67,8 @@ def _pressure_unit(sizes: dict[Sensor, float], context: Context, notes: Notes) -
         return remembered
     if not (better := _better_unit(sizes, None)):
         for sensor, size in sizes.items():
-            if unit := _better_unit({sensor: size}, None):
+            # In a file of one logger a close fit is no proof, but is worth a warning.
+            if unit := _better_unit({sensor: size}, None, for_close_fit=len(sizes)):
                 notes.warn(f"Far from the model's pressures, as if in {unit}; check their unit", sensor.name)
         return None
     ratio = float(np.median([HEAD_UNITS_M[_own_unit(sensor)] / size for sensor, size in sizes.items()]))
@@ -84,7 +85,9 @@ def _pressure_unit(sizes: dict[Sensor, float], context: Context, notes: Notes) -
     )
 
 
-def _better_unit(sizes: dict[Sensor, float], assumed: str | None) -> str | None:
+def _better_unit(
+    sizes: dict[Sensor, float], assumed: str | None, for_close_fit: int = _LOGGERS_FOR_CLOSE_FIT
+) -> str | None:
     """The unit that most loggers fit, if it is not the one assumed."""
     if not sizes:
         return None
@@ -93,6 +96,6 @@ def _better_unit(sizes: dict[Sensor, float], assumed: str | None) -> str | None:
     unit = min(_COMMON_UNITS, key=lambda unit: np.median(abs(fitted - np.log(HEAD_UNITS_M[unit]))))
     size = np.log(HEAD_UNITS_M[unit])
     is_far = abs(size - current) > np.log(_MODEL_ERROR_FACTOR)
-    fits_closely = (abs(fitted - size) < np.log(_CLOSE_FIT)) & (len(sizes) >= _LOGGERS_FOR_CLOSE_FIT)
+    fits_closely = (abs(fitted - size) < np.log(_CLOSE_FIT)) & (len(sizes) >= for_close_fit)
     fits = (size != current) & (fits_closely | is_far & (abs(fitted - size) < np.log(_ROUGH_FIT)))
     return unit if fits.mean() >= _AGREEING_SHARE else None

@@ -73,7 +73,7 @@ def _in_order(traces: Sequence[Trace], context: Context, notes: Notes) -> tuple[
     values = np.concatenate([trace.values for trace in traces])
     folds = np.zeros(len(values), np.int8)
     if context.timezone and not np.isnan(offset_s).all():
-        folds[second_pass(seconds, offset_s, context.timezone)] = 1
+        folds[second_pass(seconds.astype(float), offset_s, context.timezone)] = 1
     steps = np.diff(seconds)
     if (steps <= 0).any():
         # In a file that has the newest first, the first pass through a repeated hour is the later in the file.

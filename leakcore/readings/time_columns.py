@@ -134,7 +134,8 @@ class TimeColumns:
         return [], None
 
     def _as_remarked(self, stamps: Stamps, columns: list[int]) -> Stamps:
-        titles = [" ".join(self._sheet.row(row)).lower() for row in range(min(stamps.has_date.argmax(), HEAD_ROWS))]
+        first = min(int(stamps.has_date.argmax()), HEAD_ROWS)
+        titles = [" ".join(self._sheet.row(row)).lower() for row in range(first)]
         return as_remarked(stamps, self._sheet, " ".join(map(self._heading, columns)), titles)
 
     def _merit(self, column: int) -> tuple[bool, bool, bool]:

@@ -149,6 +149,10 @@ def test_a_poor_model_or_a_faulty_logger_does_not_stop_a_file(read, text):
     assert len(read(text, expected=MODEL_M).table) == 3
 
 
+def test_one_logger_that_fits_the_model_in_psi_is_stored_with_a_warning(read):
+    assert "as if in psi" in read(column(71), expected=MODEL_M).warnings[0]
+
+
 def test_a_remembered_unit_yields_to_a_file_that_is_plainly_in_metres(read):
     for text in (loggers(4.9, 2.9, 3.9), loggers(50, 30, 40)):
         readings = read(text, expected=MODEL_M, remembered=Answers(unit="bar"))
