@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import streamlit as st
 
 from leakcore.district.archive import stored_span
@@ -13,6 +14,7 @@ from leakcore.figures.loggers import calibration_chart
 from leakcore.figures.quantities import Units
 from leakcore.figures.text import as_markdown
 from leakcore.figures.wording import counted, day_text, moment_text
+from leakcore.network.model import LinkKind
 from pages.parts.cache import cached
 from pages.parts.charts import district_map, show_chart
 from pages.parts.frame import chosen_units, link_to, map_and_panel, open_screen, open_tab
@@ -49,7 +51,8 @@ def show_model(district: District, units: Units) -> None:
     with map_column:
         town = district_map(district)
         if layer == "Pipe bore":
-            town.pipe_values(units.diameter.of(network.diameter_mm), f"Bore ({units.diameter.label})")
+            bore_mm = np.where(network.link_kind == LinkKind.PIPE, network.diameter_mm, np.nan)
+            town.pipe_values(units.diameter.of(bore_mm), f"Bore ({units.diameter.label})")
         elif layer == "Elevation":
             elevation_m = network.elevation_m[: network.junction_count]
             town.node_values(units.level.of(elevation_m), f"Elevation ({units.level.label})")

@@ -42,10 +42,11 @@ class NetworkMap:
         self._traces: list[dict[str, Any]] = []
         self._view = network.xy
         self._zoomed = False
+        # In a city, lines as thick as a town's would run together.
+        self._thinning = float(np.interp(len(network.link_ids), [1000, 5000], [1, 0.6]))
         if len(streets):
             self._lines(_joined(streets), theme.translucent(theme.GREY, 0.22), 5)
-        width = 1.3 if len(network.link_ids) < _MOST_SVG_MARKERS else 0.8
-        self._links(np.arange(len(network.link_ids)), theme.translucent(theme.GREY, 0.85), width)
+        self._links(np.arange(len(network.link_ids)), theme.translucent(theme.GREY, 0.85), 1.3 * self._thinning)
         for kind, name, symbol in ((NodeKind.RESERVOIR, "Source", "square"), (NodeKind.TANK, "Tank", "square-open")):
             sources = [network.node_ids[node] for node in np.flatnonzero(network.node_kind == kind)]
             self.nodes(sources, name, theme.GREY, symbol, size=10)
@@ -63,7 +64,7 @@ class NetworkMap:
         hearts = []
         for zone in zones:
             name = f"Zone {zone + 1}" if len(zones) <= _MOST_ZONES_IN_LEGEND else None
-            self._links(np.flatnonzero(zone_of_link == zone), theme.series_colour(zone), 2.6, name)
+            self._links(np.flatnonzero(zone_of_link == zone), theme.series_colour(zone), 2.6 * self._thinning, name)
             xy = self._network.xy[zone_of_node == zone]
             hearts.append(xy[np.linalg.norm(xy - np.median(xy, axis=0), axis=1).argmin()])
         # Numbers as well as colours: colours repeat, and not everyone tells them apart.
@@ -78,9 +79,13 @@ class NetworkMap:
         low, high = values[links].min(), values[links].max()
         steps = np.rint((values[links] - low) / (high - low or 1) * (_COLOUR_STEPS - 1))
         for step, colour in enumerate(sample_colorscale(list(theme.SEQUENTIAL), _COLOUR_STEPS)):
-            self._links(links[steps == step], colour, 2.8)
+            self._links(links[steps == step], colour, 2.8 * self._thinning)
         hover = [f"{as_label(self._network.link_ids[link])}: {values[link]:.4g}" for link in links]
-        return self._markers(self._middles(links), hover, {"size": 2, **_colour_scale(values[links], title)})
+        # A line of no width answers the pointer as markers would, without a shape to draw for each pipe.
+        middles = self._middles(links)
+        self._add(middles, None, mode="lines", line={"width": 0}, hovertext=hover, hoverinfo="text")
+        scale = _colour_scale(np.array([low, high]), title)
+        return self._add(middles[[0, -1]], None, mode="markers", marker={"size": 0.1, **scale}, hoverinfo="skip")
 
     def node_values(self, values: FloatArray, title: str) -> Self:
         """Colour each junction, or each node, by its value; NaN leaves it out."""
@@ -90,7 +95,7 @@ class NetworkMap:
         return self._markers(self._network.xy[nodes], hover, marker)
 
     def pipes(self, pipe_ids: Iterable[str], name: str, colour: str = theme.ORANGE, width: float = 4) -> Self:
-        return self._links(self._link_indexes(pipe_ids), colour, width, name)
+        return self._links(self._link_indexes(pipe_ids), colour, width * self._thinning, name)
 
     def suspects(self, probability: Mapping[str, float], name: str | None = "Likeliest pipes") -> Self:
         """Pipes drawn the heavier, the likelier they are to hold the leak."""

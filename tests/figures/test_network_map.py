@@ -60,3 +60,9 @@ def test_a_drawing_keeps_shapes_true_and_names_as_text(town):
     east, north = (float(second.get(axis)) - float(first.get(axis)) for axis in "xy")
     assert east == pytest.approx(-north, abs=0.2)
     assert 200 < east < 300
+
+
+def test_pipes_coloured_by_value_need_no_marker_each_so_a_city_needs_no_webgl(town):
+    figure = NetworkMap(town).pipe_values(town.diameter_mm, "Bore").figure()
+    assert sum(len(trace.x) for trace in figure.data if "markers" in trace.mode) < 5
+    assert any("FEED: 200" in (trace.hovertext or ()) for trace in figure.data)
