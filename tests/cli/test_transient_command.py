@@ -70,6 +70,15 @@ def test_a_simulated_leak_is_found_within_its_zone(leakcore, trained_district):
     assert {each["node"] for each in result["candidates"]} == set(places_to_search(trained_district)[f"Zone {zone}"])
 
 
+def test_a_leak_events_search_area_limits_the_junctions(leakcore, leaking_district):
+    area = places_to_search(leaking_district)["Search area of leak 1"]
+    test = "--simulate", f"{area[0]}=0.8", "--hydrant", "J45", "--event", 1, "--time-step", 0.03
+    result = leakcore("transient", leaking_district.folder, *test, "--json").json
+    assert {each["node"] for each in result["candidates"]} == set(area)
+    assert len(area) < leaking_district.network.junction_count / 2
+    assert areas_cm2(result) == pytest.approx({area[0]: 0.8}, abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("options", "wording"),
     [
