@@ -19,6 +19,7 @@ __all__ = ["EN", "LONGEST_LINE", "EpanetError", "Project"]
 LONGEST_LINE = 1000
 # EPANET's codes up to this one are warnings (negative pressures, an unbalanced solve); the rest are errors.
 _LAST_WARNING = 100
+_CANNOT_SOLVE = 110
 # A broken file can fail on every line; the first few show what is wrong.
 _REASONS_SHOWN = 12
 _KW_PER_HP = 0.7457
@@ -58,7 +59,8 @@ class Project:
         """The toolkit function `EN_<function>`, returning its one result or a list of several."""
         code, *results = getattr(epanet, f"EN_{function}")(self._handle, *arguments)
         if code > _LAST_WARNING:
-            raise EpanetError(f"EPANET: {_message(code)}.")
+            advice = " Run the model in EPANET to find the cause." * (code == _CANNOT_SOLVE)
+            raise EpanetError(f"EPANET: {_message(code)}.{advice}")
         if code:
             self.warning = _message(code)
         if len(results) != 1:

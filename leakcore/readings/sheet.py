@@ -5,9 +5,8 @@ however often it occurs, and a question about the whole table is one array looku
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -18,8 +17,8 @@ from leakcore.readings import limits
 from leakcore.readings.cells import plain, with_solar_century
 from leakcore.units import UNIT_SIZES, find_unit
 
-# Rows are Python lists only this many at a time, which bounds their memory.
-_ROWS_AT_ONCE = 2000
+# Cells are Python objects only this many at a time, which bounds their memory.
+_CELLS_AT_ONCE = 20_000
 _PADDING = " \t\r\n\0\xa0\ufeff\x1a"
 UNITS = ("", *UNIT_SIZES)
 
@@ -75,12 +74,11 @@ class Sheet:
 
 def make_sheet(path: tuple[str, ...], rows: Iterable[Sequence[str]], separator: str = "") -> Sheet:
     chunks, widths = [pa.array([""], pa.large_string())], [np.empty(0, np.int32)]
-    height, width, remaining = 0, 1, iter(rows)
-    while batch := list(islice(remaining, _ROWS_AT_ONCE)):
-        lists = pa.array(batch, pa.list_(pa.large_string()))
-        chunks.append(pc.utf8_trim(lists.flatten(), _PADDING))
-        widths.append(lists.value_lengths().to_numpy())
-        height, width = height + len(batch), max(width, int(widths[-1].max()))
+    height, width = 0, 1
+    for texts, counts in _batches(rows):
+        chunks.append(pc.utf8_trim(pa.array(texts, pa.large_string()), _PADDING))
+        widths.append(np.array(counts, np.int32))
+        height, width = height + len(counts), max(width, *counts)
         limits.check_size(rows=height, cells=height * width)
     encoded = pa.chunked_array(chunks).dictionary_encode().combine_chunks()
     cells = np.zeros((height, width), np.int32)
@@ -91,6 +89,20 @@ def make_sheet(path: tuple[str, ...], rows: Iterable[Sequence[str]], separator: 
 
 def matches(texts: pa.Array, pattern: str) -> BoolArray:
     return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def _batches(rows: Iterable[Sequence[str]]) -> Iterator[tuple[list[str], list[int]]]:
+    """Some rows' cells end to end, and how many each has. Kept as rows, they would keep the garbage collector busy."""
+    texts: list[str] = []
+    counts: list[int] = []
+    for row in rows:
+        texts += row
+        counts.append(len(row))
+        if len(texts) + len(counts) > _CELLS_AT_ONCE:
+            yield texts, counts
+            texts, counts = [], []
+    if counts:
+        yield texts, counts
 
 
 def _in_western_form(text: str) -> str:

@@ -43,7 +43,7 @@ def check_network(network: Network, sensors: Sequence[Sensor] = ()) -> tuple[str
         warnings += _about_start(network, cut_off)
         warnings += _about_night(Baseline(network, placed, model_state(network)), cut_off)
     except EpanetError as error:
-        warnings.append(f"The model cannot be solved. {error} Run it in EPANET to find the cause.")
+        warnings.append(f"The model cannot be solved. {error}")
     return tuple(warnings)
 
 
