@@ -83,8 +83,8 @@ def show_calibration(district: District, units: Units) -> None:
         genetic = st.radio("Fit the model by", SEARCHES, format_func=SEARCHES.__getitem__)
         with upload_box:
             next_steps = {STORE_AND_TRAIN: partial(train, genetic=genetic)}
-            show_upload_box(district, units, notices, "Readings of ordinary nights", next_steps)
-        busy = is_running(district, JOB)
+            waiting = show_upload_box(district, units, notices, "Readings of ordinary nights", next_steps)
+        busy = waiting or is_running(district, JOB)
         st.button(
             "Calibrate and train", type="primary", disabled=busy, on_click=start_training, args=(district, genetic)
         )

@@ -1,6 +1,7 @@
 """Size and place leaks from the pressure waves of a hydrant test."""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -10,11 +11,16 @@ from leakcore.figures.network_map import NetworkMap
 from leakcore.figures.text import as_markdown
 from leakcore.methods.neural.backend import MISSING_TENSORFLOW, tensorflow_installed
 from leakcore.methods.transient.settings import METHOD_TITLES, NEURAL_METHODS
+from leakcore.progress import Progress
 from pages.parts.charts import district_map, show_chart
 from pages.parts.frame import chosen_units, map_and_panel, open_screen
 from pages.parts.jobs import job_button
 from pages.parts.messages import show_warnings
 from pages.parts.transient_form import Order, enter_order
+
+
+def analyse_order(order: Order, progress: Progress) -> Analysis:
+    return analyse(order.site, order.source, order.settings, progress=progress)
 
 
 def show_fit(analysis: Analysis) -> None:
@@ -40,7 +46,9 @@ def show_comparison(order: Order) -> None:
     st.subheader("Compare the methods", anchor=False)
     offered = [method for method in METHOD_TITLES if tensorflow_installed() or method not in NEURAL_METHODS]
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        methods = st.pills("Methods", offered, selection_mode="multi", default=offered, format_func=METHOD_TITLES.get)
+        methods = st.pills(
+            "Methods", offered, selection_mode="multi", default=offered, format_func=METHOD_TITLES.__getitem__
+        )
         runs = st.number_input("Runs of each", 1, 30, 3, width=140, help="The paper made 10.")
         simulations = st.number_input("Simulations a run", 500, 60_000, 2000, 500, width=170, help="The paper: 6,000.")
     if not tensorflow_installed():
@@ -76,7 +84,7 @@ with panel:
         analysis = job_button(
             district,
             "Find the leaks",
-            lambda progress: analyse(order.site, order.source, order.settings, progress=progress),
+            partial(analyse_order, order),
             key="transient",
             inputs=order.identity,
         )

@@ -18,7 +18,8 @@ from leakcore.units import Unit
 # Dots show the gaps, but a browser draws more than this many slowly.
 _MOST_DOTS = 3000
 # Shape as well as colour tells the faults apart.
-_FAULT_MARKS = {
+_MARKS: dict[str | None, tuple[str, str]] = {
+    None: (theme.translucent(theme.GREEN, 0.55), "circle"),
     "silent": (theme.GREY, "x"),
     "gap": (theme.GREY, "square-open"),
     "stuck": (theme.ORANGE, "square"),
@@ -32,7 +33,7 @@ _FAULT_MARKS = {
 def health_chart(loggers: Sequence[LoggerHistory]) -> go.Figure:
     """A mark for each sensor and night."""
     figure = go.Figure()
-    for fault, (colour, symbol) in {None: (theme.translucent(theme.GREEN, 0.55), "circle"), **_FAULT_MARKS}.items():
+    for fault, (colour, symbol) in _MARKS.items():
         marks = [
             (night, as_label(logger.sensor.name), as_label(health.note))
             for logger in loggers

@@ -76,8 +76,9 @@ class NetworkMap:
         links = np.flatnonzero(np.isfinite(values))
         if not len(links):
             return self
-        low, high = values[links].min(), values[links].max()
-        steps = np.rint((values[links] - low) / (high - low or 1) * (_COLOUR_STEPS - 1))
+        # One huge main must not leave all the other pipes the same colour.
+        low, high = np.percentile(values[links], [1, 99])
+        steps = np.rint((values[links].clip(low, high) - low) / (high - low or 1) * (_COLOUR_STEPS - 1))
         for step, colour in enumerate(sample_colorscale(list(theme.SEQUENTIAL), _COLOUR_STEPS)):
             self._links(links[steps == step], colour, 2.8 * self._thinning)
         hover = [f"{as_label(self._network.link_ids[link])}: {values[link]:.4g}" for link in links]
@@ -238,7 +239,7 @@ class NetworkMap:
     def _links(self, links: IntArray, colour: str, width: float, name: str | None = None) -> Self:
         network = self._network
         bent = np.isin(links, list(network.vertices))
-        straight = np.full((np.sum(~bent), 3, 2), np.nan)
+        straight = np.full((len(links[~bent]), 3, 2), np.nan)
         straight[:, :2] = network.xy[network.link_nodes[links[~bent]]]
         xy = np.vstack([straight.reshape(-1, 2), _joined([link_path(network, link) for link in links[bent].tolist()])])
         return self._lines(xy, colour, width, name)

@@ -10,6 +10,7 @@ from leakcore.district.events import Event
 from leakcore.district.nights import Night, NightSummary
 from leakcore.figures.quantities import Units
 from leakcore.monitoring.threshold import THRESHOLD_M
+from leakcore.network.sensors import SensorKind
 
 EVENT_STATUS = {"new": "New", "investigating": "Investigating", "repaired": "Repaired", "false_alarm": "False alarm"}
 NIGHT_STATUS = {"normal": "Normal", "leak": "Leak", "no_data": "Not enough data"}
@@ -22,7 +23,12 @@ FAULTS = {
     "step": "Step",
     "drift": "Drift",
 }
-SENSOR_KINDS = {"pressure": "Pressure", "flow": "Flow in a link", "level": "Tank level", "outflow": "Outflow at a node"}
+SENSOR_KINDS: dict[SensorKind, str] = {
+    "pressure": "Pressure",
+    "flow": "Flow in a link",
+    "level": "Tank level",
+    "outflow": "Outflow at a node",
+}
 _MOST_LOGGERS_NAMED = 4
 
 

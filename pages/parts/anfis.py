@@ -28,7 +28,11 @@ def offer_training(district: District, last: StructureComparison | None) -> None
         return
     with st.container(horizontal=True, vertical_alignment="bottom"):
         structures = st.pills(
-            "Structures", STRUCTURES, selection_mode="multi", default=list(STRUCTURES), format_func=STRUCTURES.get
+            "Structures",
+            STRUCTURES,
+            selection_mode="multi",
+            default=list(STRUCTURES),
+            format_func=STRUCTURES.__getitem__,
         )
         button = st.container(width="content")
     with plain_errors():

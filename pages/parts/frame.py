@@ -88,7 +88,7 @@ def open_tab(*labels: str) -> Iterator[str]:
 
 def _pick_district(folders: Mapping[str, Path]) -> Path:
     wanted = st.query_params.get("district") or st.session_state.get("district-picker")
-    chosen = wanted if wanted in folders else next(iter(folders))
+    chosen = wanted if wanted and wanted in folders else next(iter(folders))
     if wanted not in (None, chosen):
         st.warning(
             f"There is no district “{as_markdown(wanted)}” here. This is another one.", icon=":material/warning:"

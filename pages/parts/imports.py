@@ -25,7 +25,7 @@ from leakcore.progress import Progress
 from leakcore.readings.answers import Answers
 from pages.parts.cache import cached
 from pages.parts.jobs import is_running, start_job
-from pages.parts.messages import confirm, plain_errors, show_warnings
+from pages.parts.messages import confirm, plain_errors
 from pages.parts.uploads import ask_reader, clear_uploads, upload_key
 from pages.parts.watch import JOB, confirm_and_diagnose
 
@@ -34,12 +34,16 @@ NextStep: TypeAlias = Callable[[District, Progress], object]
 STORE_AND_TRAIN = "Store as ordinary nights and train"
 _ROWS_PREVIEWED = 200
 _IMPORTS_LISTED = 30
+_MOST_NOTES_IN_VIEW, _NOTES_PX = 9, 260
 
 
 def show_upload_box(
     district: District, units: Units, preview_place: DeltaGenerator, label: str, next_steps: Mapping[str, NextStep]
-) -> None:
-    """The box stands here; the questions and the preview go in `preview_place`, with a button for each next step."""
+) -> bool:
+    """The box stands here; the questions and the preview go in `preview_place`, with a button for each next step.
+
+    Gives whether files are waiting to be stored.
+    """
     uploads = st.file_uploader(
         label,
         accept_multiple_files=True,
@@ -49,6 +53,7 @@ def show_upload_box(
     if uploads:
         with preview_place, st.container(border=True), plain_errors():
             _show_preview(district, uploads, units, next_steps)
+    return bool(uploads)
 
 
 def show_imports(district: District) -> None:
@@ -103,8 +108,7 @@ def _show_preview(
         + (f" {summary.corrected:,} more replace stored values." if summary.corrected else "")
         + (f" {summary.unchanged:,} are stored already." if summary.unchanged else "")
     )
-    st.caption(as_markdown(" ".join(summary.understood)))
-    show_warnings(summary.warnings)
+    _show_reading_notes(summary)
     _show_values(district, preview, units)
 
     def store(next_step: NextStep) -> None:
@@ -123,6 +127,19 @@ def _show_preview(
                 label, type="secondary" if number else "primary", disabled=nothing_to_do, on_click=store, args=(step,)
             )
         st.button("Discard", on_click=clear_uploads)
+
+
+def _show_reading_notes(summary: Import) -> None:
+    """Many files make many notes. These then scroll, so that the buttons stay in view."""
+    is_long = len(summary.understood) + 2 * len(summary.warnings) > _MOST_NOTES_IN_VIEW
+    with st.container(height=_NOTES_PX if is_long else "content", border=is_long):
+        if summary.warnings:
+            st.warning(_bullets(summary.warnings), icon=":material/warning:")
+        st.caption(_bullets(summary.understood))
+
+
+def _bullets(sentences: Sequence[str]) -> str:
+    return "\n".join(f"- {as_markdown(sentence)}" for sentence in sentences)
 
 
 def _show_values(district: District, preview: Preview, units: Units) -> None:
