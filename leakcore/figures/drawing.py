@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from leakcore.arrays import FloatArray
 
-_CORNERS: dict[str, tuple[tuple[float, float], ...]] = {
+_CORNERS: dict[str, list[tuple[float, float]]] = {
     "square": [(-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)],
     "diamond": [(0, -1.3), (1.3, 0), (0, 1.3), (-1.3, 0)],
     "triangle-up": [(0, -1.1), (1.1, 0.8), (-1.1, 0.8)],

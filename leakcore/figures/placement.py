@@ -21,10 +21,12 @@ _CLASS_TOPS = {"L/s": (0.5, 1, 2, 5, 10), "gpm": (10, 20, 40, 80, 160)}
 
 def gain_sentence(proposal: Proposal, units: Units) -> str:
     (before_m, after_m), (before, after) = proposal.miss_m[[0, -1]], proposal.seen_share[[0, -1]]
+    now, then = percent(before, 0), percent(after, 0)
+    seen = f"stays at {now}" if now == then else f"from {now} to {then}"
     return (
         f"The mean miss for a leak of {units.flow.text(proposal.leak_lps)} goes from "
         f"{units.length.text(before_m, 0)} to {units.length.text(after_m, 0)}, and the share of such leaks that is "
-        f"seen from {percent(before, 0)} to {percent(after, 0)}."
+        f"seen {seen}."
     )
 
 
