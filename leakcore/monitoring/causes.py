@@ -27,8 +27,11 @@ LOG_PRIOR: dict[Cause, tuple[float, float]] = {
 _SUPPLY_M, _VALVE_M, _LOGGER_M = 2.0, 1.0, 0.5
 _DEMAND, _DEMAND_BY_PERIOD = 0.25, 0.05
 _METER_SHARE = 0.1
+_MOST_STRAY_LOGGERS = 4
+# A flow meter jumps this much less often than a logger, which is moved, knocked and frozen.
+_METER_FAULTS = 0.05
 # Changes of no known shape are tried at these multiples of the nightly noise.
-_UNEXPLAINED_SIZES = (1.5, 5.0, 20.0)
+_UNEXPLAINED_SIZES = (1.5, 5.0, 20.0, 120.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +51,9 @@ def operations(patterns: Patterns) -> FloatArray:
     return np.hstack([supply, _demand_ways(patterns)])
 
 
-def anything(patterns: Patterns, noise: Noise, size: float = _UNEXPLAINED_SIZES[-1]) -> FloatArray:
-    """The ways of a change of no known shape."""
-    return size * np.hstack([_spread_over(noise, noise.nightly), 0.02 * patterns.loggers])
+def anything(patterns: Patterns, noise: Noise, size: float) -> FloatArray:
+    """The ways of a change of no known shape, such as valve work makes."""
+    return size * patterns.conserving(np.hstack([_spread_over(noise, noise.nightly), 0.02 * patterns.loggers]))
 
 
 def innocent_explanations(
@@ -70,7 +73,7 @@ def innocent_explanations(
 
     readings = np.abs(patterns.readings).reshape(-1, patterns.sensor_count).max(axis=0)
     spread = np.where(patterns.is_pressure, _LOGGER_M, _METER_SHARE * readings + 0.1)
-    weigh_each("logger", patterns.loggers, spread, np.ones(patterns.sensor_count))
+    weigh_each("logger", patterns.loggers, spread, np.where(patterns.is_pressure, 1, _METER_FAULTS))
     weigh_each("supply", patterns.supply, _SUPPLY_M, np.ones(patterns.supply.shape[1]))
     for ways in (_demand_ways(patterns), _spread_over(noise, noise.slow)):
         weigh("demand", information.allowing(ways).log_odds, ways)
@@ -84,6 +87,15 @@ def innocent_explanations(
         shares = np.where(is_valve, 1 / max(is_valve.sum(), 1), 0.3 / len(is_valve))
         # A link that carries next to nothing can be shut unnoticed.
         weigh_each("valve", patterns.links / (size + 1e-6), _VALVE_M, shares)
+        # New valve settings move whole zones, but rarely quite the loggers that the model puts in them.
+        left, ways = operated, operations(patterns)
+        strays, slight = _SUPPLY_M * patterns.loggers[:, patterns.is_pressure], anything(patterns, noise, 5.0)
+        for count in range(1, 1 + min(_MOST_STRAY_LOGGERS, strays.shape[1] // 8)):
+            stray = strays[:, [left.each(strays, 1.0)[0].argmax()]]
+            left, ways = left.allowing(stray), np.hstack([ways, stray])
+            price = count * np.log(patterns.sensor_count)
+            weigh("supply", left.log_odds - price - 4, ways)
+            weigh("unexplained", left.allowing(slight).log_odds - price, np.hstack([ways, slight]))
         for multiple in _UNEXPLAINED_SIZES:
             ways = anything(patterns, noise, multiple)
             weigh("unexplained", information.allowing(ways).log_odds, ways)

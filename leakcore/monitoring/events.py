@@ -14,6 +14,8 @@ from leakcore.network.geometry import link_distances_m
 
 # The log odds, and the probability of a leak over other causes, that a report needs at each sensitivity.
 _REPORT_AT = {"low": (20.0, 0.99), "normal": (10.0, 0.9), "high": (6.0, 0.7)}
+# A leak that was complete within the nights given as ordinary needs this many times the log odds.
+_DESPITE_HISTORY = 4
 # Smaller flows are lost in a crew's own listening.
 _LEAST_FLOW_LPS = 0.3
 # A crew searches this share of the pipe that each logger watches over, either way from where it is sent.
@@ -40,7 +42,7 @@ def crew_reach_m(ledger: Ledger) -> float:
 
 
 def flow_now_lps(leak: Change, now: float) -> float:
-    return leak.size * share_at(leak.course, min(now, (leak.course.end or now + 1) - 1e-6))
+    return leak.metered_share * leak.size * share_at(leak.course, min(now, (leak.course.end or now + 1) - 1e-6))
 
 
 def announce(ledger: Ledger, watch: Watch, night: date) -> News:
@@ -49,7 +51,8 @@ def announce(ledger: Ledger, watch: Watch, night: date) -> News:
     least_evidence, least_certainty = _REPORT_AT[watch.sensitivity]
     running = [leak for leak in ledger.leaks if is_running(leak.course, now)]
     for leak in running:
-        if leak.key or leak.evidence < least_evidence or leak.certainty < least_certainty:
+        needed = least_evidence * (_DESPITE_HISTORY if leak.course.full < memory.taught_until + 1 else 1)
+        if leak.key or leak.evidence < needed or leak.certainty < least_certainty:
             continue
         if flow_now_lps(leak, now) < _LEAST_FLOW_LPS:
             continue
@@ -86,7 +89,7 @@ def estimates(ledger: Ledger, changes: dict[str, dict[str, float]]) -> tuple[Lea
                     onset=to_moment(min(leak.course.start for leak in parts)),
                     flow_lps=sum(flow_now_lps(leak, now) for leak in running or [main]),
                     growing=any(not is_sudden(leak.course) and leak.course.full > now - 3 for leak in running),
-                    lost_m3=86.4 * float(days @ [leak.size for leak in parts]),
+                    lost_m3=86.4 * float(days @ [leak.metered_share * leak.size for leak in parts]),
                     suspects=tuple(
                         Suspect(network.link_ids[pipe], float(chance))
                         for pipe, chance in zip(main.pipes[listed], main.probabilities[listed], strict=True)

@@ -7,15 +7,17 @@ from scipy.special import logsumexp, softmax
 
 from leakcore.arrays import FloatArray, IntArray
 from leakcore.monitoring.evidence import Information
-from leakcore.monitoring.memory import Change
+from leakcore.monitoring.memory import PERIODS, Change
 from leakcore.monitoring.patterns import Patterns
 from leakcore.network.model import Network
 from leakcore.simulation.fitting import PIPE_FRICTION_SPREAD
 
 # How wrong a signature is varies from place to place: a shut valve nearby does more than any roughness.
-_DOUBT_SCALES, _DOUBT_SHARES = (0.4, 1.0, 2.2, 5.0), (0.4, 0.45, 0.13, 0.02)
+_DOUBT_SCALES, _USUAL_DOUBT, _DOUBT_WIDTH = (0.3, 0.75, 1.9, 4.7), 0.75, 0.55
 # Errors with no known shape, as a share of the signature; and the share by which a leak's day and night flows differ.
 _SHAPELESS_DOUBT, _DAY_NIGHT_DOUBT = 0.01, 0.03
+# With errors as large as this share of itself, a signature would fit anything and so explains nothing.
+_WHOLLY_WRONG = 1.0
 # Each round solves this many pipes in full; one is solved again if its flow has moved by more than the tolerance.
 _ROUNDS, _FINALISTS, _FLOW_TOLERANCE = 3, 6, 0.15
 # A leak's effect grows with a power of its flow between 1 and 1.85; this inverts the middle of that range.
@@ -25,6 +27,7 @@ _LEAST_FLOW_LPS, _MOST_USUAL_LEAKS = 0.05, 25
 # simulated twins hold the leak as often as they claim.
 _TEMPER = 0.75
 _DOUBTS_KEPT = 12
+_ANY_SHAPE = 10.0  # metres or L/s
 _PROBABILITY_KEPT = 0.999
 _MOST_PIPES_KEPT = 4000
 
@@ -76,6 +79,15 @@ def locate(network: Network, patterns: Patterns, information: Information, leak:
     return search.place()
 
 
+@dataclass(frozen=True, eq=False)
+class _Doubt:
+    ways: FloatArray
+    effect: FloatArray
+    """Of the leak whose errors these are."""
+    allowed: list[Information]
+    """At each of `_DOUBT_SCALES`."""
+
+
 class _Search:
     """Linear signatures make the shortlist. Its best are solved in full, each at its own flow, and lend their
     corrections and their doubts to the pipes most like them."""
@@ -87,7 +99,7 @@ class _Search:
         first, self._most_lps = int(np.searchsorted(network.pipes, pipe)), _MOST_USUAL_LEAKS * usual_leak_lps(patterns)
         flow_lps = float(np.clip(flow_lps, _LEAST_FLOW_LPS, self._most_lps))
         self._solved = {first: (flow_lps, patterns.solved([pipe], flow_lps, leak)[:, 0])}
-        self._doubts: dict[int, tuple[FloatArray, list[Information]]] = {}
+        self._doubts: dict[int, _Doubt] = {}
         self._doubt(first)
         self._weigh()
 
@@ -116,9 +128,9 @@ class _Search:
         flow_lps, signature = float(self._flows_lps[best]), self._effects[:, best] / self._flows_lps[best]
         elsewhere = (self._effects[:, kept] - self._effects[:, [best]]) * np.sqrt(probabilities[kept])
         scale = max(_DOUBT_SCALES[self._log_odds[:, best].argmax()], 1.0)
-        ways = np.hstack([scale * self._doubts[self._lender[best]][0], elsewhere])
+        ways = np.hstack([scale * self._doubts[self._lender[best]].ways, elsewhere])
         misfit = self._information.after(flow_lps * signature).estimate(ways)
-        doubt = _main_ways(np.column_stack([ways, misfit]), signature, self._information.weight) / flow_lps
+        doubt = _main_ways(np.column_stack([ways, misfit]), self._information.weight) / flow_lps
         pipes = self._network.pipes
         return Place(total, int(pipes[best]), pipes[kept], probabilities[kept], flow_lps, signature, doubt.T)
 
@@ -126,26 +138,46 @@ class _Search:
         flow_lps, signature = self._solved[index]
         pipe = int(self._network.pipes[index])
         ways = flow_lps * _signature_doubt(self._network, self._patterns, pipe, flow_lps, signature, self._leak)
-        # The size is free anyway; left in, it would let any pipe borrow this one's whole effect.
-        ways = _apart_from(ways, signature, self._information.weight)
-        self._doubts[index] = ways, [self._information.allowing(scale * ways) for scale in _DOUBT_SCALES]
+        self._doubts[index] = _Doubt(
+            ways, flow_lps * signature, [self._information.allowing(scale * ways) for scale in _DOUBT_SCALES]
+        )
+
+    def _strength(self, effects: FloatArray) -> FloatArray:
+        return np.sqrt(np.sum(effects * (self._information.weight @ effects), axis=0).clip(min=1e-12))
 
     def _weigh(self) -> None:
-        weight, solved = next(iter(self._doubts.values()))[1][1].weight, list(self._solved)
+        weight, solved = next(iter(self._doubts.values())).allowed[1].weight, list(self._solved)
         nearest = _most_alike(self._linear, solved, weight)
         self._solved_at_lps = np.array([flow_lps for flow_lps, _ in self._solved.values()])[nearest]
         corrections = np.array([signature for _, signature in self._solved.values()]).T - self._linear[:, solved]
         signatures = self._linear + corrections[:, nearest]
         self._lender = np.array(list(self._doubts))[_most_alike(signatures, list(self._doubts), weight)]
         weighed, spread_lps = np.empty((len(_DOUBT_SCALES), 2, len(nearest))), usual_leak_lps(self._patterns)
-        for index, (_, doubting) in self._doubts.items():
+        strength = self._strength(signatures)
+        for index, doubt in self._doubts.items():
             own = self._lender == index
-            weighed[:, :, own] = [each.each(signatures[:, own], spread_lps, 1) for each in doubting]
-        self._log_odds = weighed[:, 0] + np.log(_DOUBT_SHARES)[:, None] + pipe_log_prior(self._network)
+            weighed[:, :, own] = [each.each(signatures[:, own], spread_lps, 1) for each in doubt.allowed]
+            # A pipe that accounts for little of the change must not borrow the rest from another's doubts.
+            share = weighed[:, 1, own].clip(min=1e-6) * strength[own] / self._strength(doubt.effect)
+            scales = np.array(_DOUBT_SCALES)[:, None] / share
+            wrongness = scales * np.linalg.norm(doubt.ways) / (np.linalg.norm(doubt.effect) + 1e-9)
+            weighed[:, 0, own] += _log_chance_of(scales) - (wrongness / _WHOLLY_WRONG).clip(max=10) ** 4
+        self._log_odds = weighed[:, 0] + pipe_log_prior(self._network)
         self._order = np.argsort(-logsumexp(self._log_odds, axis=0))
         sizes = np.sum(softmax(self._log_odds, axis=0) * weighed[:, 1], axis=0).clip(_LEAST_FLOW_LPS, self._most_lps)
         self._effects = signatures * sizes
         self._flows_lps = self._solved_at_lps * (sizes / self._solved_at_lps) ** _FLOW_POWER
+
+
+def metered_share(patterns: Patterns, information: Information, flow_lps: float) -> float:
+    """The factor that brings a leak's flow towards the rise in metered inflow, as far as the model is the poorer."""
+    if not patterns.inflow.any():
+        return 1.0
+    inflow_only = information.allowing(_ANY_SHAPE * patterns.conserving(np.eye(len(patterns.inflow))))
+    drawn = patterns.junctions.mean(axis=1)
+    weight, pull = drawn @ inflow_only.weight @ drawn, inflow_only.pull @ drawn
+    trust = (3 * patterns.poorness * max(flow_lps, pull / (weight + 1e-9)) + 0.01) ** -2
+    return float(np.clip((pull + trust * flow_lps) / (weight + trust) / flow_lps, 0.3, 3))
 
 
 def search_area(network: Network, pipes: IntArray, probabilities: FloatArray, share: float = 0.9) -> IntArray:
@@ -160,9 +192,18 @@ def _signature_doubt(
     night, daytime = patterns.by_period(signature[:, None]).T
     start, end = np.minimum(network.link_nodes[pipe], network.junction_count - 1)
     typical = np.median(np.abs(signature[signature != 0])) if signature.any() else 0.0
+    poor = patterns.poorness
+    is_pressure = np.tile(patterns.is_pressure, PERIODS)
+    # Which inlet feeds a leak hangs on valve settings that a poor model does not know.
+    loose = np.where(is_pressure, signature / 8, 1.0)
     ways = [
         PIPE_FRICTION_SPREAD * patterns.friction_doubt(pipe, flow_lps, leak),
         _SHAPELESS_DOUBT * np.diag(np.hypot(signature, typical)),
+        poor
+        * patterns.conserving(
+            np.column_stack([patterns.loggers * loose[:, None], typical * patterns.supply * is_pressure[:, None] / 2])
+        ),
+        poor * 1.5 * np.column_stack([signature, night / 2, daytime / 2]) * is_pressure[:, None],
         _DAY_NIGHT_DOUBT * (night - daytime),
         (patterns.junctions[:, start] - patterns.junctions[:, end]) / np.sqrt(12),
     ]
@@ -184,11 +225,13 @@ def _compact(ways: FloatArray) -> FloatArray:
     return directions * np.sqrt(sizes.clip(min=0))
 
 
-def _apart_from(ways: FloatArray, signature: FloatArray, weight: FloatArray) -> FloatArray:
-    return ways - np.outer(signature, signature @ weight @ ways) / (signature @ weight @ signature + 1e-12)
-
-
-def _main_ways(ways: FloatArray, signature: FloatArray, weight: FloatArray) -> FloatArray:
-    """The few mixtures of these columns that the readings would notice most, leaving aside a mere change of size."""
-    ways = _compact(_apart_from(ways, signature, weight))
+def _main_ways(ways: FloatArray, weight: FloatArray) -> FloatArray:
+    """The few mixtures of these columns that the readings would notice most."""
+    ways = _compact(ways)
     return ways @ np.linalg.eigh(ways.T @ weight @ ways)[1][:, -_DOUBTS_KEPT:]
+
+
+def _log_chance_of(scale: FloatArray) -> FloatArray:
+    """Of a signature being wrong by this multiple of the usual: Student's t in the logarithm, over a step of the grid."""
+    distance = np.log(scale / _USUAL_DOUBT) / _DOUBT_WIDTH
+    return np.log(0.38 * np.log(_DOUBT_SCALES[1] / _DOUBT_SCALES[0]) / _DOUBT_WIDTH) - 3.5 * np.log1p(distance**2 / 6)

@@ -48,6 +48,8 @@ class Change:
     """The link of a leak or valve, or the sensor of a logger fault."""
     size: float = 0.0
     """L/s for a leak, and the sensor's own unit for a logger."""
+    metered_share: float = 1.0
+    """The factor from the size that suits the model to the flow that is reported."""
     evidence: float = 0.0
     """The logarithm of the odds that there is a change at all."""
     certainty: float = 0.0
@@ -129,7 +131,8 @@ class Memory:
     nights_seen: int = 0
     calibrated_at: int = 0
     """`nights_seen` at the last calibration."""
-    trained: bool = False
+    taught_until: int = 0
+    """The last night that was given as ordinary history."""
     noise_scales: dict[str, float] = field(default_factory=dict)
     changes: list[Change] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from leakcore.monitoring import recalibration
 from leakcore.monitoring.courses import is_running
 from leakcore.monitoring.events import News, announce, estimates
 from leakcore.monitoring.ledger import Ledger
@@ -18,9 +19,9 @@ from leakcore.monitoring.nights import DAY, night_span
 from leakcore.monitoring.noise import spell_covariances
 from leakcore.monitoring.patterns import Patterns
 from leakcore.monitoring.review import logger_health, night_flow_lps, remarks, review_hours
+from leakcore.monitoring.sites import adopt_new_sensors, with_sensors
 from leakcore.monitoring.threshold import judge_by_model
 from leakcore.monitoring.tracker import Tracker
-from leakcore.monitoring.upkeep import adopt_new_sensors, keep_calibrated, with_sensors
 from leakcore.monitoring.verdict import Feedback, NightVerdict, Status, Watch
 from leakcore.monitoring.window import Window
 from leakcore.network.model import Network
@@ -87,7 +88,7 @@ class Monitor:
         spells = ledger.cut(night, evidence)
         hours = tuple(start + timedelta(hours=hour) for hour in range(int(np.ceil(ledger.night_hours))))
         names = tuple(self._sensors[column].name for column in present)
-        by_model = not (learning or memory.trained or len(memory.nights) >= _NIGHTS_TO_LEARN)
+        by_model = not (learning or memory.taught_until or len(memory.nights) >= _NIGHTS_TO_LEARN)
         blank = np.full((len(hours), len(names)), np.nan)
         verdict = NightVerdict(
             night, "no_data", "model" if by_model else "history", hours, ("no_data",) * len(hours), names, blank, blank
@@ -97,7 +98,8 @@ class Monitor:
             known = tuple(event.latest for event in memory.events if event.latest and not event.closed)
             return replace(verdict, leaks=known, loggers=logger_health(ledger, screened, in_night, present))
 
-        memory.trained |= learning
+        if learning:
+            memory.taught_until = night.toordinal()
         steady = screened.repeat_share
         memory.repeat_share = np.where(
             np.isnan(memory.repeat_share),
@@ -147,13 +149,16 @@ class Monitor:
             adopt_new_sensors(ledger)
         patterns = Patterns(ledger, self._areas)
         ledger.simulate(memory.nights[-1:], spell_covariances(ledger, patterns))
-        if not by_model and keep_calibrated(ledger, self._areas):
+        if not by_model and not memory.calibration.misfit:
+            recalibration.recalibrate(ledger, self._areas)
             patterns = Patterns(ledger, self._areas)
         if len(memory.nights) > 1:
             tracker = Tracker(Window(ledger, self._areas, patterns))
             self._apply(feedback, tracker, now)
             if not by_model and not (learning and len(memory.nights) <= _NIGHTS_TO_COMPARE):
                 tracker.update()
+        if not by_model and recalibration.is_due(ledger) and not __import__("os").environ.get("NOCAL"):
+            recalibration.recalibrate(ledger, self._areas)
 
     def _apply(self, feedback: Feedback, tracker: Tracker, now: float) -> None:
         memory, leaks = self._memory, self._ledger.leaks

@@ -19,6 +19,11 @@ _NIGHTS_AVERAGED = 7
 _MOST_WAYS_OF_PUMPING = 3
 # Signatures are taken for a leak of about this size rather than a vanishing one, to which still water is no obstacle.
 _SHORTLIST_FLOW_LPS = 0.5
+_ENCLOSED_WITHIN = 0.1
+# A model this far from its loggers, offsets aside, would be wholly wrong about leaks; but it is never given up on.
+_HOPELESS_MISFIT_M, _MOST_POORNESS = 5.0, 0.25
+# A throttle valve's loss is this many times as uncertain as a pipe's friction.
+_THROTTLE_DOUBT = 3.0
 
 
 class Patterns:
@@ -85,6 +90,29 @@ class Patterns:
         """Per unit of error of each sensor."""
         return np.tile(np.diag(self._replica.compared * 1.0), (PERIODS, 1))
 
+    @cached_property
+    def inflow(self) -> FloatArray:
+        """Channels by periods: the weights that add meters up to the water drawn. Zero unless they enclose the town."""
+        meters, weights = np.tile(self._replica.instruments.is_flow, PERIODS), np.zeros((len(self.junctions), PERIODS))
+        for period in range(PERIODS):
+            rows = meters & (np.arange(len(meters)) // self.sensor_count == period)
+            sums = np.linalg.lstsq(self.junctions[rows].T, np.ones(self.junctions.shape[1]), rcond=0.05)[0]
+            if np.median(np.abs(sums @ self.junctions[rows] - 1)) < _ENCLOSED_WITHIN:
+                weights[rows, period] = sums
+        return weights
+
+    def conserving(self, ways: FloatArray) -> FloatArray:
+        """These ways, made to move water between the inlets without making or losing any."""
+        return ways - self.inflow @ (self.inflow.T @ ways / (np.sum(self.inflow**2, axis=0)[:, None] + 1e-12))
+
+    @cached_property
+    def poorness(self) -> float:
+        """The share by which signatures may be wrong beyond the usual, judged by the misfit on ordinary nights."""
+        misfits = self._replica.calibration.misfit
+        loggers = [sensor.name for sensor in self._replica.sensors if sensor.kind == "pressure"]
+        misfit_m = np.median([misfits[name] for name in loggers if name in misfits] or [0.0])
+        return min(float(misfit_m) / _HOPELESS_MISFIT_M, _MOST_POORNESS)
+
     def by_period(self, patterns: FloatArray) -> FloatArray:
         """The same patterns, each free to act in one period alone."""
         return block_diag(*np.split(patterns, PERIODS))
@@ -109,8 +137,13 @@ class Patterns:
         for state, response in zip(self._states, self._responses, strict=True):
             states = (replace(state, demand_lps=state.demand_lps + drawn_lps + extra) for extra in (0, leak_lps))
             flows = (solver.solve(each, warm=index > 0).flow_lps for index, each in enumerate(states))
-            before, after = (np.sign(flow) * friction_loss_m(self._network, flow) for flow in flows)
-            moves.append(response.to_link * (after - before) * state.resistance)
+            throttle = np.where(self._network.link_kind == LinkKind.TCV, np.nan_to_num(state.link_setting), 0)
+            before, after = (
+                np.sign(flow) * friction_loss_m(self._network, flow) * state.resistance
+                + np.sign(flow) * velocity_head_m(self._network, flow) * throttle * _THROTTLE_DOUBT
+                for flow in flows
+            )
+            moves.append(response.to_link * (after - before))
         return self._blend(moves) / flow_lps
 
     def _drawn_lps(self, without: Change | None) -> FloatArray:

@@ -1,6 +1,6 @@
 """Keeps the list of changes true, night by night: finds new ones, follows the known ones, and notices repairs."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, logsumexp
@@ -9,7 +9,7 @@ from leakcore.arrays import FloatArray
 from leakcore.monitoring.causes import LOG_PRIOR, Explanation, anything, innocent_explanations, operations
 from leakcore.monitoring.courses import is_sudden, recent_starts, variations
 from leakcore.monitoring.evidence import Information, Remainder, fewer_ways
-from leakcore.monitoring.locating import Place, leak_log_odds, locate, usual_leak_lps
+from leakcore.monitoring.locating import Place, leak_log_odds, locate, metered_share, usual_leak_lps
 from leakcore.monitoring.memory import Change, Course
 from leakcore.monitoring.onset import sharpen
 from leakcore.monitoring.patterns import Patterns
@@ -32,6 +32,16 @@ _LEAST_NIGHTS_BEFORE = 10
 _YOUNG_DAYS = 7
 # A repair's time is checked for this many days, at these shifts.
 _END_DAYS, _END_SHIFTS = 4, (-2, -1, -0.5, -0.2, -0.1, 0.1, 0.2, 0.5, 1, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Case:
+    """The case for a change being a leak."""
+
+    place: Place
+    log_odds: float
+    alongside: FloatArray | None
+    """The ways of whatever else must have changed at the same time."""
 
 
 class Tracker:
@@ -82,7 +92,7 @@ class Tracker:
         """Take whatever changed at this time as the new normal."""
         window = self._window
         self._allow(
-            Course(when, when), np.hstack([anything(window.patterns, window.noise), operations(window.patterns)])
+            Course(when, when), np.hstack([anything(window.patterns, window.noise, 120.0), operations(window.patterns)])
         )
 
     def _allow(self, course: Course, ways: FloatArray) -> None:
@@ -101,19 +111,19 @@ class Tracker:
             return False
         course, information = self._refine(remainder, courses[best], informations[best])
         innocent = innocent_explanations(self._network, window.patterns, window.noise, information, is_sudden(course))
-        place, leak_odds, coincides = self._as_leak(information, course, window.patterns_for(course), None)
+        case = self._as_leak(information, course, window.patterns_for(course), None)
         repair = likeliest_repair(window, information, course)
-        if max(repair.log_odds, leak_odds, innocent[0].log_odds) < _NOTICED:
+        if (best_odds := max(repair.log_odds, case.log_odds, innocent[0].log_odds)) < _NOTICED:
             return False
-        if grown := self._grown_leak(information, max(repair.log_odds, leak_odds, innocent[0].log_odds)):
+        if grown := self._grown_leak(information, best_odds):
             self._follow(grown)
             self._review(grown)
             return True
-        if repair.log_odds > max(leak_odds, innocent[0].log_odds):
+        if repair.log_odds == best_odds:
             self.end(repair.leaks, course.start, repair.ways)
             return True
         self._memory.changes.append(change := Change("unexplained", course, self._tonight))
-        self._explain(change, information, innocent, place, leak_odds, coincides)
+        self._explain(change, information, innocent, case)
         if change.cause == "leak":
             self._follow(change)
             self._review(change)
@@ -153,43 +163,44 @@ class Tracker:
         rough, sharp = (options[index][1].allowing(pattern[:, None]).log_odds for index in (0, -1))
         return options[-1] if sharp > 0.9 * rough else options[0]
 
-    def _as_leak(
-        self, information: Information, course: Course, patterns: Patterns, leak: Change | None
-    ) -> tuple[Place, float, bool]:
-        """Its place, its log odds, and whether it needs a change of supply or demand at the same time."""
+    def _as_leak(self, information: Information, course: Course, patterns: Patterns, leak: Change | None) -> _Case:
+        """Alone, or if that is far likelier, at the same time as work on the network or its supply."""
         prior = LOG_PRIOR["leak"][not is_sudden(course)]
         place = locate(self._network, patterns, information, leak)
-        if leak is None:
-            operated = information.allowing(operations(patterns))
-            alone, together = (leak_log_odds(self._network, patterns, each)[0] for each in (information, operated))
-            if together + _COINCIDENCE > max(alone, place.log_odds):
-                other = locate(self._network, patterns, operated, leak)
-                if other.log_odds + _COINCIDENCE > place.log_odds:
-                    return other, other.log_odds + _COINCIDENCE + prior, True
-        return place, place.log_odds + prior, False
+        case = _Case(place, place.log_odds + prior, None)
+        if leak is None and is_sudden(course):
+            alone = max(leak_log_odds(self._network, patterns, information)[0], place.log_odds)
+            price = _COINCIDENCE + np.log(self._unwatched_days(course.start))
+            ways = operations(patterns)
+            options = [ways, *(np.hstack([ways, anything(patterns, self._window.noise, size)]) for size in (5, 20))]
+            together = [leak_log_odds(self._network, patterns, information.allowing(each))[0] for each in options]
+            if max(together) + price > alone:
+                ways = options[int(np.argmax(together))]
+                other = locate(self._network, patterns, information.allowing(ways), leak)
+                if other.log_odds + price > place.log_odds:
+                    return _Case(other, other.log_odds + price + prior, ways)
+        return case
 
-    def _explain(
-        self,
-        change: Change,
-        information: Information,
-        innocent: list[Explanation],
-        place: Place,
-        leak_odds: float,
-        coincides: bool,
-    ) -> None:
+    def _unwatched_days(self, when: float) -> int:
+        """How long the gap in the nights was that ends at this time; one if there was none."""
+        after = np.searchsorted(self._window.spans[:, 0, 1], when).clip(1, len(self._memory.nights) - 1)
+        return int(self._memory.nights[after] - self._memory.nights[after - 1])
+
+    def _explain(self, change: Change, information: Information, innocent: list[Explanation], case: _Case) -> None:
         """Give a change its likeliest cause, and put that in the model."""
-        window, best = self._window, innocent[0]
+        window, best, place, leak_odds = self._window, innocent[0], case.place, case.log_odds
         innocent_odds = float(logsumexp([explanation.log_odds for explanation in innocent]))
         held_lps, held_pipe = window.flows_lps(change), change.element if change.cause == "leak" else None
         held = window.signature(change) if held_pipe is not None else place.signature
         change.reviewed = self._tonight
         if leak_odds > best.log_odds:
             change.cause, change.element, change.size = "leak", place.pipe, place.flow_lps
+            change.metered_share = metered_share(window.patterns, information, place.flow_lps)
             change.pipes, change.probabilities = place.pipes, place.probabilities
             change.effect, change.doubt = place.flow_lps * place.signature, place.doubt
             change.evidence, change.certainty = leak_odds, float(expit(leak_odds - innocent_odds))
-            if coincides:
-                self._allow(change.course, operations(window.patterns))
+            if case.alongside is not None:
+                self._allow(change.course, case.alongside)
         else:
             change.cause, change.element, change.size = best.cause, best.element, best.size
             change.effect, change.doubt = information.estimate(best.ways), best.ways.T
@@ -214,9 +225,9 @@ class Tracker:
         if leak:
             information = information.including(leak.size * patterns.solved([leak.element], leak.size, leak)[:, 0])
         innocent = innocent_explanations(self._network, patterns, window.noise, information, is_sudden(course))
-        place, leak_odds, coincides = self._as_leak(information, course, patterns, leak)
-        if max(leak_odds, innocent[0].log_odds) >= _FORGOTTEN:
-            self._explain(change, information, innocent, place, leak_odds, coincides)
+        case = self._as_leak(information, course, patterns, leak)
+        if max(case.log_odds, innocent[0].log_odds) >= _FORGOTTEN:
+            self._explain(change, information, innocent, case)
             return
         self._memory.changes.remove(change)
         if leak:

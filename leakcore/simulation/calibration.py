@@ -31,6 +31,8 @@ class Calibration:
     """The loss coefficient of each throttle valve that the readings moved."""
     group_resistance: dict[str, float] = field(default_factory=dict)
     """The mean friction factor of each group of pipes, by its label."""
+    hourly_demand: dict[int, float] = field(default_factory=dict)
+    """By hour of the day, a further factor on the town's demand, where the readings depart from the model's pattern."""
 
     @classmethod
     def none(cls, network: Network) -> Self:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
-from leakcore.arrays import FloatArray, IntArray
+from leakcore.arrays import BoolArray, FloatArray, IntArray
 from leakcore.network.model import LinkKind, Network, NodeKind
 from leakcore.simulation.calibration import Calibration
 from leakcore.simulation.headloss import velocity_head_m
@@ -114,7 +114,9 @@ class _Problem:
         self._parts = np.cumsum([block.shape[0] for block in blocks])[:-1]
         self._first_setting = blocks[0].shape[1] + blocks[1].shape[1]
         self._x = np.zeros(self._basis.shape[1])
-        self._start = np.array([s.snapshot.log_demand for s in samples]) + np.log(replica.calibration.demand_factor)
+        self._hours = np.array([sample.snapshot.clock_s // 3600 for sample in samples], int)
+        hourly = np.array([replica.calibration.hourly_demand.get(hour, 1.0) for hour in self._hours.tolist()])
+        self._start = [s.snapshot.log_demand for s in samples] + np.log(replica.calibration.demand_factor * hourly)
         self._readings = np.array([sample.snapshot.readings for sample in samples])
         self._used = (np.isfinite(self._readings) & replica.compared).ravel()
         self._same_sensor = np.tile(np.eye(len(replica.sensors)), (len(samples), 1))[self._used]
@@ -132,6 +134,16 @@ class _Problem:
         for _ in range(2):
             self._offsets = self._sensor_means(self._residual(self._x, self.closed))
             self.step(levels_only=True)
+        if not self._is_sound():
+            # Such offsets come from regulating valves that the model takes for throttles. A throttle fitted in their
+            # place would drop the pressure as the flow rises, which is just what they do not do.
+            self._basis = self._basis @ sparse.diags_array(np.where(self._is_throttle_unknown(), 0.1, 1.0))
+
+    def _is_sound(self) -> bool:
+        return bool(np.percentile(np.abs(self._offsets), 75) <= _SOUND_MODEL_M)
+
+    def _is_throttle_unknown(self) -> BoolArray:
+        return np.isin(np.arange(len(self._x)), self._first_setting + np.flatnonzero(self._throttles))
 
     def step(self, levels_only: bool = False) -> None:
         """One Gauss-Newton step, shortened until full solves agree that it is an improvement."""
@@ -150,7 +162,7 @@ class _Problem:
 
     def close_a_pipe(self) -> bool:
         """Shut the one pipe whose closing explains the readings best, if that outweighs how rare shut pipes are."""
-        if np.percentile(np.abs(self._offsets), 75) > _SOUND_MODEL_M:
+        if not self._is_sound():
             return False
         self._linearise()
         weighted = cho_solve(self._factor, self._to_friction)
@@ -170,7 +182,7 @@ class _Problem:
     def search(self, search: Search) -> None:
         """Search the demand level, each group's friction and the throttle valves that matter most, by full solves."""
         self._linearise()
-        throttles = self._first_setting + np.flatnonzero(self._throttles)
+        throttles = np.flatnonzero(self._is_throttle_unknown())
         effect = np.linalg.norm(self._jacobian[:, throttles], axis=0)
         searched = np.concatenate([np.arange(len(self._groups)), throttles[np.argsort(-effect)[:_THROTTLES_SEARCHED]]])
         levels, start = self._jacobian[:, -len(self._samples) :], self._x.copy()
@@ -203,6 +215,10 @@ class _Problem:
         calibration = replace(
             calibration,
             demand_factor=float(np.exp(levels[quiet].mean())),
+            hourly_demand={
+                int(hour): float(np.exp(levels[self._hours == hour].mean() - levels[quiet].mean()))
+                for hour in np.unique(self._hours)
+            },
             offsets=dict(zip(names, offsets[seen].tolist(), strict=True)),
             misfit=dict(zip(names, misfit[seen].tolist(), strict=True)),
             valve_loss={network.link_ids[valve]: float(setting[valve]) for valve in moved},
@@ -279,7 +295,8 @@ class _Problem:
         size = np.abs(self._sensor_means(self._readings.ravel()[self._used]))
         usual = np.where(self._replica.is_pressure, _OFFSET_SPREAD_M, _METER_BIAS * size + 0.02)
         # Heavy tails: an offset that is plainly there, such as a wrong elevation, must not bend the pipes.
-        self._offset_variance = np.where(np.abs(self._offsets) > 6 * usual, self._offsets**2, usual**2)
+        gross = (np.abs(self._offsets) > 6 * usual) & self._replica.is_pressure
+        self._offset_variance = np.where(gross, self._offsets**2, usual**2)
         fixed = shared[used] + self._same_sensor * self._offset_variance @ self._same_sensor.T
         explained, best = self._jacobian @ self._jacobian.T, np.inf
         for noise_scale, supply_m in product((1, 3, 10, 30), (0.003, 0.1, 1.5)):

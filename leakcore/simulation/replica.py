@@ -87,7 +87,9 @@ class Replica:
         """`leaks_lps` is per junction."""
         clock_s = 300.0 * round(snapshot.clock_s / 300)
         if clock_s not in self._states:
-            self._states[clock_s] = self.calibration.apply(self._schedule.state(clock_s))
+            state = self.calibration.apply(self._schedule.state(clock_s))
+            factor = self.calibration.hourly_demand.get(int(clock_s // 3600), 1.0)
+            self._states[clock_s] = replace(state, demand_lps=factor * state.demand_lps)
         state = self._states[clock_s]
         link_open = state.link_open.copy()
         link_open[list(snapshot.toggled)] ^= True

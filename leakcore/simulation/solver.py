@@ -13,6 +13,8 @@ from leakcore.simulation.state import Solution, State
 # with hundreds of wide-open valves from ever converging.
 _ACCURACY = 2e-4
 _TRIALS = 60
+# The junctions looked at to find the factor by which most demands have changed.
+_PROBES = 9
 
 
 class Solver:
@@ -25,6 +27,7 @@ class Solver:
         self.network = network
         self._project = project = Project(network.inp_text)
         self._state: State | None = None
+        self._base_lps = np.empty(0)
         sources = slice(network.junction_count, None)
         self._is_tank = network.node_kind[sources] == NodeKind.TANK
         self._level_range_m = project.node_values(EN.EN_MINLEVEL)[sources], project.node_values(EN.EN_MAXLEVEL)[sources]
@@ -59,8 +62,8 @@ class Solver:
             old = getattr(last, name)
             return np.empty(0, int) if new is old else np.flatnonzero((new != old) & ~(np.isnan(new) & np.isnan(old)))
 
-        nodes = changed("demand_lps")
-        project.set_node_values(EN.EN_BASEDEMAND, nodes, state.demand_lps[nodes])
+        if last is None or state.demand_lps is not last.demand_lps:
+            self._send_demands(state.demand_lps, afresh=last is None)
         nodes = changed("emitter_lps")
         project.set_node_values(EN.EN_EMITTER, nodes, state.emitter_lps[nodes])
         if len(nodes := changed("source_head_m")):
@@ -76,6 +79,20 @@ class Solver:
         links = links[state.link_open[links] & ~np.isnan(state.link_setting[links])]
         project.set_link_values(EN.EN_INITSETTING, links, state.link_setting[links])
         self._state = state
+
+    def _send_demands(self, demand_lps: FloatArray, afresh: bool) -> None:
+        """A change of the whole town's demand goes as one multiplier, rather than junction by junction."""
+        if afresh:
+            self._base_lps = np.full(len(demand_lps), np.nan)
+        base_lps = self._base_lps
+        probes = np.flatnonzero(base_lps > 0)
+        probes = probes[:: len(probes) // _PROBES + 1]
+        ratios = np.sort(demand_lps[probes] / base_lps[probes])
+        factor = float(ratios[len(ratios) // 2]) if len(ratios) and 0.1 < ratios[len(ratios) // 2] < 10 else 1.0
+        nodes = np.flatnonzero(~(np.abs(demand_lps - factor * base_lps) <= 1e-13 * np.abs(demand_lps)))
+        base_lps[nodes] = demand_lps[nodes] / factor
+        self._project.call("setoption", EN.EN_DEMANDMULT, factor)
+        self._project.set_node_values(EN.EN_BASEDEMAND, nodes, base_lps[nodes])
 
     def _source_levels_m(self, head_m: FloatArray) -> FloatArray:
         """EPANET takes a reservoir's head, but a tank's level, and only within the tank's range."""

@@ -1,4 +1,4 @@
-"""Keeps the monitor's model in step with the district: its sensors as they come and go, and its calibration."""
+"""Keeps the monitor in step with the district's sensors, as they come, move and go."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -56,7 +56,3 @@ def adopt_new_sensors(ledger: Ledger) -> None:
         offsets = {replica.sensors[column].name: float(residual[column]) for column in np.flatnonzero(fresh)}
         memory.calibration = replace(memory.calibration, offsets=memory.calibration.offsets | offsets)
         replica.calibrate(memory.calibration)
-
-
-def keep_calibrated(ledger: Ledger, areas: FloatArray) -> bool:
-    return False
