@@ -85,7 +85,9 @@ def run(command, folder, cores):
             process.wait(0.1)
     if process.returncode:
         sys.exit(f"{command} failed")
-    return Run(perf_counter() - started_s, sum(cpu_s.values()), peak / 1e9)
+    result = Run(perf_counter() - started_s, sum(cpu_s.values()), peak / 1e9)
+    print(f"{command}: {result}", file=sys.stderr)
+    return result
 
 
 def measure(path, scratch, core_counts):

@@ -34,9 +34,9 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         district = create_district(Path(scratch, "district"), (case / "network.inp").read_bytes(), sensors)
         add_days(district, tables, None, str(night - timedelta(1)))
-        print(f"train: {run('train', district.folder, CORES)}", flush=True)
+        run("train", district.folder, CORES)
         add_days(district, tables, str(night), str(night))
-        print(f"diagnose: {run('diagnose', district.folder, CORES)}")
+        run("diagnose", district.folder, CORES)
         for each in compare_structures(district).structures:
             if each.zones == ZONES:
                 print(f"{each.choice}: paper {each.paper_accuracy:.1%}, field {each.field_accuracy:.1%}")

@@ -166,7 +166,8 @@ def _solve_emitters(
     solver: LeakSolver, baseline: Baseline, junctions: IntArray, coefficients: FloatArray, exponent: float
 ) -> tuple[FloatArray, FloatArray]:
     """Iterate on the leaks' flows: EPANET has one exponent for all emitters, and the model's own must keep theirs."""
-    changes, flows_lps = np.zeros(len(baseline.sensors)), np.zeros(len(junctions))
+    changes: FloatArray = np.zeros(len(baseline.sensors))
+    flows_lps = np.zeros(len(junctions))
     heads_m, step, last_gap = baseline.solution.head_m[junctions], 1.0, np.inf
     for _ in range(_EMITTER_SOLVES):
         pressure_m = heads_m - baseline.network.elevation_m[junctions]
@@ -174,6 +175,6 @@ def _solve_emitters(
         if (gap := np.abs(shortfall_lps).max()) < _EMITTER_TOLERANCE_LPS:
             break
         step, last_gap = (step / 2 if gap > 0.7 * last_gap and step > 0.1 else step), gap
-        flows_lps = flows_lps + step * shortfall_lps
+        flows_lps += step * shortfall_lps
         changes, heads_m = solver.changes(junctions, flows_lps), solver.heads_m(junctions)
     return changes, flows_lps

@@ -70,8 +70,8 @@ def make_drill(
     places = draw_evenly(chances, leak_count, rng)
     readings = signatures[places] + rng.standard_normal((leak_count, signatures.shape[1]))
     # Single precision halves the time, which all goes into passes over memory.
-    signatures, readings = (np.ascontiguousarray(rows.T, np.float32) for rows in (signatures, readings))
-    return Drill(signatures, readings, places, distances_m, (distances_m @ chances / chances.sum())[places])
+    by_sensor: list[np.ndarray] = [np.ascontiguousarray(rows.T, np.float32) for rows in (signatures, readings)]
+    return Drill(by_sensor[0], by_sensor[1], places, distances_m, (distances_m @ chances / chances.sum())[places])
 
 
 def draw_evenly(weights: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
