@@ -56,6 +56,11 @@ def anything(patterns: Patterns, noise: Noise, size: float) -> FloatArray:
     return size * patterns.conserving(np.hstack([_spread_over(noise, noise.nightly), 0.02 * patterns.loggers]))
 
 
+def valve_work(patterns: Patterns, noise: Noise) -> FloatArray:
+    """The ways of a change that may be anything at all."""
+    return np.hstack([anything(patterns, noise, _UNEXPLAINED_SIZES[-1]), operations(patterns), 10 * patterns.loggers])
+
+
 def innocent_explanations(
     network: Network, patterns: Patterns, noise: Noise, information: Information, sudden: bool, thorough: bool = True
 ) -> list[Explanation]:

@@ -47,7 +47,7 @@ def flow_now_lps(leak: Change, now: float) -> float:
 
 def announce(ledger: Ledger, watch: Watch, night: date) -> News:
     """Open an event for each leak that has earned one, and send the crews."""
-    memory, now, new = ledger.memory, ledger.now, []
+    memory, now, new = ledger.memory, ledger.now, list[str]()
     least_evidence, least_certainty = _REPORT_AT[watch.sensitivity]
     running = [leak for leak in ledger.leaks if is_running(leak.course, now)]
     for leak in running:

@@ -86,7 +86,9 @@ class Ledger:
             np.full(len(spell), night),
             spell,
             np.where(spell < self._daytime_spells, DAYTIME, NIGHT),
-            *np.array([(s.clock_s, s.hours, s.log_demand) for _, s in numbered]).reshape(-1, 3).T.copy(),
+            np.array([s.clock_s for _, s in numbered]),
+            np.array([s.hours for _, s in numbered]),
+            np.array([s.log_demand for _, s in numbered]),
             np.array([self._bits(s) for _, s in numbered], int),
             readings,
             np.full_like(readings, np.nan),
@@ -136,7 +138,7 @@ class Ledger:
             leaks_lps = self.leaks_lps(self.spell_spans(pick(spells, rows)))
             # A cold start makes a night's figures independent of whatever was solved before it.
             self.replica.read(self.replica.state(self.snapshot(spells, rows[0]), leaks_lps[0]), warm=False)
-            for row, drawn_lps in zip(rows, leaks_lps, strict=True):
+            for row, drawn_lps in zip(rows.tolist(), leaks_lps, strict=True):
                 fitted, residual = self.replica.follow(
                     self.snapshot(spells, row), drawn_lps, covariances[spells.period[row]]
                 )

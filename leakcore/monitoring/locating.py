@@ -232,6 +232,6 @@ def _main_ways(ways: FloatArray, weight: FloatArray) -> FloatArray:
 
 
 def _log_chance_of(scale: FloatArray) -> FloatArray:
-    """Of a signature being wrong by this multiple of the usual: Student's t in the logarithm, over a step of the grid."""
+    """Of a signature being this many times as wrong as usual: Student's t in the logarithm, over one grid step."""
     distance = np.log(scale / _USUAL_DOUBT) / _DOUBT_WIDTH
     return np.log(0.38 * np.log(_DOUBT_SCALES[1] / _DOUBT_SCALES[0]) / _DOUBT_WIDTH) - 3.5 * np.log1p(distance**2 / 6)

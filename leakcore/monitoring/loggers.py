@@ -34,12 +34,12 @@ class Screened:
     """Per sensor, the share of sound readings that equal the one before; NaN if there were none."""
 
 
-def screen(readings: pd.DataFrame, is_pressure: BoolArray, usual_repeat_share: FloatArray) -> Screened:
-    """`usual_repeat_share` tells a stuck logger from a steady one, as behind a regulating valve; NaN if unknown."""
+def screen(readings: pd.DataFrame, is_pressure: BoolArray, usual_repeats: FloatArray) -> Screened:
+    """`usual_repeats` tells a stuck logger from a steady one, as behind a regulating valve; NaN if unknown."""
     values = readings.to_numpy(float, copy=True)
     zero = is_pressure & reads_nothing(values)
     values[zero] = np.nan
-    stuck = is_pressure & _stuck(values, is_pressure, usual_repeat_share)
+    stuck = is_pressure & _stuck(values, is_pressure, usual_repeats)
     values[stuck] = np.nan
     spike = is_pressure & (_spikes(values) | (values < _POSSIBLE_M[0]) | (values > _POSSIBLE_M[1]))
     values[spike] = np.nan
@@ -50,19 +50,24 @@ def screen(readings: pd.DataFrame, is_pressure: BoolArray, usual_repeat_share: F
     return Screened(cleaned, np.isfinite(values), {"zero": zero, "stuck": stuck, "spike": spike}, _repeat_share(values))
 
 
+def usual_repeat_share(so_far: FloatArray, tonight: FloatArray) -> FloatArray:
+    """A running mean over about five nights, which passes over unknown values."""
+    return np.where(np.isnan(so_far), tonight, np.where(np.isnan(tonight), so_far, 0.8 * so_far + 0.2 * tonight))
+
+
 def _repeat_share(values: FloatArray) -> FloatArray:
     steps = np.diff(values, axis=0)
     count = np.isfinite(steps).sum(axis=0)
     return np.where(count > 0, (steps == 0).sum(axis=0) / count.clip(min=1), np.nan)
 
 
-def _stuck(values: FloatArray, is_pressure: BoolArray, usual_repeat_share: FloatArray) -> BoolArray:
+def _stuck(values: FloatArray, is_pressure: BoolArray, usual_repeats: FloatArray) -> BoolArray:
     shares = _repeat_share(values)[is_pressure]
     if not np.isfinite(shares).any():
         return np.zeros(values.shape, bool)
     # A logger is only stuck while the others move.
-    chance = np.fmax(usual_repeat_share, np.nanmedian(shares) if len(shares) > 2 else 0.0)
-    chance = np.where(np.isnan(usual_repeat_share) & (len(shares) <= 2), 1.0, chance) * 0.9 + 0.1
+    chance = np.fmax(usual_repeats, np.nanmedian(shares) if len(shares) > 2 else 0.0)
+    chance = np.where(np.isnan(usual_repeats) & (len(shares) <= 2), 1.0, chance) * 0.9 + 0.1
     starts = np.vstack([np.ones(values.shape[1], bool), values[1:] != values[:-1]])
     run = np.cumsum(starts.T.ravel()).reshape(values.T.shape).T
     length = np.bincount(run.ravel())[run]

@@ -67,7 +67,12 @@ class Change:
     key: str = ""
     """The leak event that it belongs to, once reported."""
     fixed: bool = False
-    """Its cause is the operator's word, not to be reviewed."""
+    """Not to be reviewed, as when its cause or its end is the operator's word."""
+
+
+def allowance(course: Course, ways: FloatArray) -> Change:
+    """A change that is only allowed for, never explained or reviewed. `ways` is channels by ways."""
+    return Change("supply", course, 0, effect=np.zeros(len(ways)), doubt=ways.T, fixed=True)
 
 
 @dataclass(eq=False)
@@ -133,10 +138,13 @@ class Memory:
     """`nights_seen` at the last calibration."""
     taught_until: int = 0
     """The last night that was given as ordinary history."""
+    by_model: bool = False
+    """Whether the last night was judged against the model, for want of history."""
     noise_scales: dict[str, float] = field(default_factory=dict)
     changes: list[Change] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    feedback_applied: list[str] = field(default_factory=list)
+    accepted_work: list[datetime] = field(default_factory=list)
+    """The start of each lasting piece of known work that has become part of normal."""
 
     @classmethod
     def empty(cls, calibration: Calibration, last_night: date | None = None) -> Self:

@@ -9,18 +9,18 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from leakcore.monitoring import recalibration
-from leakcore.monitoring.courses import is_running
 from leakcore.monitoring.events import News, announce, estimates
+from leakcore.monitoring.feedback import apply_feedback
 from leakcore.monitoring.ledger import Ledger
-from leakcore.monitoring.loggers import screen
-from leakcore.monitoring.memory import NIGHT, Memory, Spells, to_days
+from leakcore.monitoring.loggers import screen, usual_repeat_share
+from leakcore.monitoring.memory import NIGHT, Memory, Spells
 from leakcore.monitoring.nights import DAY, night_span
 from leakcore.monitoring.noise import spell_covariances
 from leakcore.monitoring.patterns import Patterns
+from leakcore.monitoring.recalibration import calibration_is_due, recalibrate
 from leakcore.monitoring.review import logger_health, night_flow_lps, remarks, review_hours
 from leakcore.monitoring.sites import adopt_new_sensors, with_sensors
-from leakcore.monitoring.threshold import judge_by_model
+from leakcore.monitoring.threshold import judge_by_model, leave_model_basis
 from leakcore.monitoring.tracker import Tracker
 from leakcore.monitoring.verdict import Feedback, NightVerdict, Status, Watch
 from leakcore.monitoring.window import Window
@@ -79,7 +79,7 @@ class Monitor:
         if memory.last_night and night <= memory.last_night:
             raise ValueError(f"Night {night} does not follow {memory.last_night}.")
         memory.last_night = night
-        start, end = night_span(night, self._watch)
+        start = night_span(night, self._watch)[0]
         present = [column for column, sensor in enumerate(self._sensors) if sensor.in_place(night)]
         screened = screen(self._day_of(readings, night, present), replica.is_pressure, memory.repeat_share)
         evidence = screened.readings.copy()
@@ -90,9 +90,8 @@ class Monitor:
         names = tuple(self._sensors[column].name for column in present)
         by_model = not (learning or memory.taught_until or len(memory.nights) >= _NIGHTS_TO_LEARN)
         blank = np.full((len(hours), len(names)), np.nan)
-        verdict = NightVerdict(
-            night, "no_data", "model" if by_model else "history", hours, ("no_data",) * len(hours), names, blank, blank
-        )
+        unread = tuple[Status, ...]("no_data" for _ in hours)
+        verdict = NightVerdict(night, "no_data", "model" if by_model else "history", hours, unread, names, blank, blank)
         in_night = np.asarray(screened.readings.index >= start)
         if not self._is_enough(spells):
             known = tuple(event.latest for event in memory.events if event.latest and not event.closed)
@@ -100,18 +99,13 @@ class Monitor:
 
         if learning:
             memory.taught_until = night.toordinal()
-        steady = screened.repeat_share
-        memory.repeat_share = np.where(
-            np.isnan(memory.repeat_share),
-            steady,
-            0.8 * memory.repeat_share + 0.2 * np.fmin(steady, np.where(np.isnan(steady), memory.repeat_share, 1)),
-        )
+        memory.repeat_share = usual_repeat_share(memory.repeat_share, screened.repeat_share)
         ledger.add(spells)
-        self._explain(feedback, to_days(end), by_model, learning)
+        self._explain(feedback, by_model, learning)
         news = News((), ()) if learning else announce(ledger, self._watch, night)
         review = review_hours(ledger, by_model)
         leaks = estimates(ledger, review.changes)
-        seen = np.isfinite(review.measured[:, replica.compared]).any(axis=1)
+        seen = np.isfinite(review.measured[:, replica.compared]).sum(axis=1) > 0
         hour_status: list[Status] = ["leak" if leaking else "normal" for leaking in review.leaking]
         return replace(
             verdict,
@@ -141,7 +135,7 @@ class Monitor:
         hours = spells.hours[spells.period == NIGHT].sum()
         return bool(hours > 0 and hours >= _LEAST_HOURS_SHARE * usual_hours - 1e-6)
 
-    def _explain(self, feedback: Feedback, now: float, by_model: bool, learning: bool) -> None:
+    def _explain(self, feedback: Feedback, by_model: bool, learning: bool) -> None:
         memory, ledger = self._memory, self._ledger
         if by_model:
             judge_by_model(ledger, self._areas)
@@ -149,39 +143,19 @@ class Monitor:
             adopt_new_sensors(ledger)
         patterns = Patterns(ledger, self._areas)
         ledger.simulate(memory.nights[-1:], spell_covariances(ledger, patterns))
-        if not by_model and not memory.calibration.misfit:
-            recalibration.recalibrate(ledger, self._areas)
+        if memory.by_model and not by_model:
+            leave_model_basis(ledger)
+        if not by_model and (memory.by_model or not memory.calibration.misfit):
+            recalibrate(ledger, self._areas)
             patterns = Patterns(ledger, self._areas)
+        memory.by_model = by_model
         if len(memory.nights) > 1:
-            tracker = Tracker(Window(ledger, self._areas, patterns))
-            self._apply(feedback, tracker, now)
+            window = Window(ledger, self._areas, patterns)
+            apply_feedback(window, feedback)
             if not by_model and not (learning and len(memory.nights) <= _NIGHTS_TO_COMPARE):
-                tracker.update()
-        if not by_model and recalibration.is_due(ledger) and not __import__("os").environ.get("NOCAL"):
-            recalibration.recalibrate(ledger, self._areas)
-
-    def _apply(self, feedback: Feedback, tracker: Tracker, now: float) -> None:
-        memory, leaks = self._memory, self._ledger.leaks
-
-        def is_new(item: str) -> bool:
-            if fresh := item not in memory.feedback_applied:
-                memory.feedback_applied.append(item)
-            return fresh
-
-        for leak in leaks:
-            if leak.key in feedback.false_alarms:
-                tracker.disown(leak)
-        for key, moment in feedback.repaired:
-            running = [leak for leak in self._ledger.leaks if leak.key == key and is_running(leak.course, now)]
-            if running and to_days(moment) < now and is_new(f"repaired {key} {moment.isoformat()}"):
-                tracker.end(running, to_days(moment))
-        for work in feedback.known_work:
-            if (
-                work.lasting
-                and memory.nights[0] < to_days(work.start) < now
-                and is_new(f"work {work.start.isoformat()}")
-            ):
-                tracker.accept(to_days(work.start))
+                Tracker(window).update()
+        if not by_model and calibration_is_due(ledger):
+            recalibrate(ledger, self._areas)
 
     def close(self) -> None:
         self._replica.close()

@@ -125,7 +125,7 @@ class Patterns:
         leaks_lps = [leak_demands_lps(self._network, [pipe], [size]) for pipe, size in zip(pipes, sizes, strict=True)]
         changes = []
         for state in self._states:
-            demands_lps = (state.demand_lps + drawn_lps + extra for extra in (0, *leaks_lps))
+            demands_lps = (state.demand_lps + drawn_lps + extra for extra in [0 * drawn_lps, *leaks_lps])
             before, *after = (replica.read(replace(state, demand_lps=demand_lps)) for demand_lps in demands_lps)
             changes.append((after - before).T)
         return self._blend(changes) / flows_lps

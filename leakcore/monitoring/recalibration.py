@@ -26,7 +26,7 @@ _RECENT_SAMPLES = 8
 _SIZE_DOUBT, _PIPES_DOUBTED = 0.2, 8
 
 
-def is_due(ledger: Ledger) -> bool:
+def calibration_is_due(ledger: Ledger) -> bool:
     memory = ledger.memory
     waited = memory.nights_seen - memory.calibrated_at
     wait = np.clip(memory.calibrated_at, _FIRST_NIGHTS, _LONGEST_WAIT)
@@ -90,7 +90,7 @@ def _mean_samples(ledger: Ledger, week: IntArray, spell: int) -> list[Sample]:
     steady = np.where(ledger.replica.compared & (digests.readings != 0), digests.residuals, 0) + digests.readings
     snapshots = []
     for period in np.unique(digests.period):
-        rows = np.flatnonzero(digests.period == period)
+        rows = np.flatnonzero(digests.period == period).tolist()
         each = [ledger.snapshot(replace(digests, readings=steady), row) for row in rows]
         snapshots += typical(ledger.replica, each, 1)
     return _with_changes(ledger, snapshots, week, spell)
@@ -99,7 +99,8 @@ def _mean_samples(ledger: Ledger, week: IntArray, spell: int) -> list[Sample]:
 def _with_changes(ledger: Ledger, snapshots: list[Snapshot], week: IntArray, spell: int) -> list[Sample]:
     """Samples with the leaks of that week, and without what faulty loggers added to the readings."""
     network, span = ledger.replica.network, np.array([[week[0] - 0.5, week[-1] + 0.5]])
-    faults, doubts = np.zeros(len(ledger.replica.sensors)), [np.zeros(network.junction_count)]
+    faults = np.zeros(len(ledger.replica.sensors))
+    doubts: list[FloatArray] = [np.zeros(network.junction_count)]
     for change in ledger.memory.changes:
         size = change.size * float(mean_share([change.course], span)[0, 0])
         if change.cause == "logger":

@@ -1,13 +1,13 @@
-"""Whether a sudden change is a known leak stopping."""
+"""The end of a leak: whether a sudden change is one, and when it was."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
 from leakcore.arrays import FloatArray
 from leakcore.monitoring.courses import is_running, is_sudden, share_at
-from leakcore.monitoring.evidence import Information
+from leakcore.monitoring.evidence import Information, fewer_ways
 from leakcore.monitoring.locating import pipe_log_prior
 from leakcore.monitoring.memory import Change, Course
 from leakcore.monitoring.window import Window
@@ -15,6 +15,8 @@ from leakcore.monitoring.window import Window
 _REPAIR_LOG_PRIOR = -4.0
 # A leak may have been misplaced altogether, which its repair then shows; and its size misjudged by this much.
 _MISPLACED, _SIZE_SPREAD = 0.1, 0.4
+# The shifts in days at which an end is tried again, and the gain in log odds that moves it.
+_END_SHIFTS, _WORTH_MOVING = (-2, -1, -0.5, -0.2, -0.1, 0.1, 0.2, 0.5, 1, 2), 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,38 @@ def likeliest_repair(window: Window, information: Information, course: Course, t
     return max(repairs, key=lambda repair: repair.log_odds, default=Repair(-np.inf, [], np.empty(0)))
 
 
-def errors_of(window: Window, leaks: list[Change], when: float) -> tuple[FloatArray, FloatArray]:
+def end_leaks(window: Window, leaks: list[Change], when: float, ways: FloatArray | None = None) -> None:
+    """Stop these leaks in the model. `ways` is how the effect of that may differ from the model's."""
+    earliest = min(when, *(leak.course.end or when for leak in leaks))
+    for leak in leaks:
+        before_lps, signature = window.flows_lps(leak), window.signature(leak)
+        if leak.course.end is None:
+            leak.aftermath = fewer_ways(_errors_of(window, [leak], when)[1] if ways is None else ways, window.noise).T
+        leak.course = replace(leak.course, end=max(when, leak.course.start + 1e-3))
+        window.patch(window.flows_lps(leak) - before_lps, signature)
+    window.resolve(earliest)
+
+
+def follow_end(window: Window, leak: Change, end: float) -> None:
+    """Move a leak's end to when it fits best."""
+    ends = [end, *(end + shift for shift in _END_SHIFTS if leak.course.start < end + shift < window.ledger.now)]
+    information = window.remainder(without=leak, keep_doubt=True).about_courses(leak.size * window.signature(leak))
+    shares = window.evidence.shares([replace(leak.course, end=each) for each in ends]).reshape(len(ends), -1)
+    gains = [information.after(share - shares[0]).log_odds for share in shares]
+    if max(gains) > _WORTH_MOVING:
+        end_leaks(window, [leak], ends[int(np.argmax(gains))])
+
+
+def log_odds_of_ending(window: Window, leak: Change, when: float) -> float:
+    """That a leak stopped at this time, against its running on."""
+    (information,) = window.remainder().about_patterns([Course(when, when)])
+    effect, ways = _errors_of(window, [leak], when)
+    # The size is what is in question, so the errors may change the effect's shape alone.
+    ways = ways - np.outer(effect, effect @ information.weight @ ways) / (effect @ information.weight @ effect + 1e-12)
+    return information.after(-effect).allowing(np.column_stack([ways, 0.15 * effect])).log_odds
+
+
+def _errors_of(window: Window, leaks: list[Change], when: float) -> tuple[FloatArray, FloatArray]:
     """What these leaks did to the channels just then, and the ways in which that may be wrong."""
     flows_lps = [leak.size * share_at(leak.course, when) for leak in leaks]
     effect = np.array([window.signature(leak) for leak in leaks]).T @ flows_lps
@@ -47,7 +80,7 @@ def errors_of(window: Window, leaks: list[Change], when: float) -> tuple[FloatAr
 
 
 def _as_modelled(window: Window, information: Information, course: Course, leaks: list[Change]) -> Repair:
-    effect, ways = errors_of(window, leaks, course.start)
+    effect, ways = _errors_of(window, leaks, course.start)
     stopped = information.after(-effect)
     log_odds, scale = max((stopped.allowing(scale * ways).log_odds - scale + 1, scale) for scale in (1, 3))
     return Repair(log_odds + _REPAIR_LOG_PRIOR, leaks, scale * ways)
@@ -56,7 +89,7 @@ def _as_modelled(window: Window, information: Information, course: Course, leaks
 def _elsewhere(window: Window, information: Information, course: Course, leak: Change) -> Repair:
     """About as much water stopped, on any pipe where the leak might really have been."""
     network, flow_lps = window.ledger.replica.network, leak.size * share_at(leak.course, course.start) + 0.01
-    effect, ways = errors_of(window, [leak], course.start)
+    effect, ways = _errors_of(window, [leak], course.start)
     signatures, chances = window.patterns.pipes[:, network.pipes], np.zeros(len(network.link_ids))
     chances[leak.pipes] = np.sqrt(leak.probabilities) / np.sqrt(leak.probabilities).sum()
     log_odds, flows_lps = information.allowing(ways).each(signatures, flow_lps, -1)

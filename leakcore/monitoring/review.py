@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from leakcore.arrays import BoolArray, FloatArray, IntArray
+from leakcore.arrays import BoolArray, FloatArray
 from leakcore.monitoring.courses import is_running, is_sudden, mean_share
 from leakcore.monitoring.ledger import Ledger
 from leakcore.monitoring.loggers import Screened
 from leakcore.monitoring.memory import NIGHT, Change, pick, to_moment
 from leakcore.monitoring.verdict import Fault, LoggerHealth
-from leakcore.network.model import Network, NodeKind
+from leakcore.network.geometry import connected_parts
+from leakcore.network.model import NodeKind
 from leakcore.simulation.replica import average
 
 _NIGHTS_COMPARED = 7
@@ -48,7 +47,7 @@ def review_hours(ledger: Ledger, by_model: bool) -> Hours:
             )
         return np.array(rows)
 
-    usual = 0.0
+    usual: FloatArray | float = 0.0
     if not by_model and len(memory.nights) > 1:
         level = np.nan_to_num(average(memory.residuals[-_NIGHTS_COMPARED - 1 : -1, NIGHT]))
         usual = level + ledger.usual_course(before=ledger.now - 0.5)[spells.spell, :-1]
@@ -98,7 +97,8 @@ def logger_health(
         if abs(shift := sum(change.size for change in shifts)) > _LEAST_SHIFT:
             faults.append("step" if is_sudden(shifts[-1].course) else "drift")
             unit, since = "L/s" if sensor.measures_flow else "m", to_moment(shifts[0].course.start)
-            note = f"It has read {abs(shift):.2f} {unit} too {'high' if shift > 0 else 'low'} since {since:%Y-%m-%d}; this is allowed for."
+            size = f"{abs(shift):.2f} {unit} too {'high' if shift > 0 else 'low'}"
+            note = f"It has read {size} since {since:%Y-%m-%d}; this is allowed for."
         health.append(LoggerHealth(sensor.name, coverage, tuple(faults), note))
     return tuple(health)
 
@@ -107,7 +107,9 @@ def night_flow_lps(ledger: Ledger, measured: FloatArray) -> float | None:
     """The least hourly flow into the district, if meters stand between it and every reservoir."""
     replica, network = ledger.replica, ledger.replica.network
     meters = np.flatnonzero(replica.instruments.is_flow & np.isfinite(measured).any(axis=0))
-    part = parts_without(network, replica.instruments.element[meters])
+    cut = network.closed_at_start.copy()
+    cut[replica.instruments.element[meters]] = True
+    part = connected_parts(network, cut)
     supplied = np.isin(part, part[network.node_kind == NodeKind.RESERVOIR])
     if not len(meters) or supplied.mean() > 0.2:
         return None
@@ -136,9 +138,3 @@ def remarks(ledger: Ledger) -> tuple[str, ...]:
                 "unexplained": [f"The readings changed on {since} in a way that fits no leak. Was a valve operated?"],
             }.get(change.cause, [])
     return tuple(dict.fromkeys(sentences))
-
-
-def parts_without(network: Network, links: IntArray) -> IntArray:
-    """The connected part that each node falls in once these links are cut."""
-    ends = np.delete(network.link_nodes, np.concatenate([links, np.flatnonzero(network.closed_at_start)]), axis=0).T
-    return connected_components(sparse.coo_array((np.ones(ends.shape[1]), ends), (len(network.node_ids),) * 2))[1]

@@ -16,11 +16,29 @@ from leakcore.simulation.replica import average
 THRESHOLD_M = 0.15
 # One hour below the threshold is more often a large draw than a leak, unless the night ends with it.
 _LEAST_HOURS = 2
+_TAKEN_AS_CERTAIN = 1000.0  # log odds
+_MOSTLY_EXPLAINED = 0.25
 
 
 def leaking_hours(changes_m: FloatArray) -> BoolArray:
     """For hours by loggers of pressure less the leak-free pressure: whether any logger dropped past the threshold."""
-    return (np.nan_to_num(changes_m) < -THRESHOLD_M).any(axis=1)
+    return np.sum(changes_m < -THRESHOLD_M, axis=1) > 0
+
+
+def leave_model_basis(ledger: Ledger) -> None:
+    """Hand the leaks over to be judged on history.
+
+    One that ran from the first night has no history to be judged on. It stays only if it accounts for most of the
+    gap between the model and the readings; otherwise the gap is the model's own error.
+    """
+    memory = ledger.memory
+    for leak in ledger.leaks:
+        if leak.course.start > ledger.period_spans(memory.nights[:1])[0, NIGHT, 1]:
+            leak.fixed, leak.noticed = False, int(memory.nights[-1]) - 1
+        elif leak.course.end is None:
+            left = np.nan_to_num(average(memory.residuals[:, NIGHT]))
+            if np.linalg.norm(left) > _MOSTLY_EXPLAINED * np.linalg.norm(leak.effect[: len(left)]):
+                memory.changes.remove(leak)
 
 
 def judge_by_model(ledger: Ledger, areas: FloatArray) -> None:
@@ -48,7 +66,7 @@ def judge_by_model(ledger: Ledger, areas: FloatArray) -> None:
     information = information.allowing(np.hstack([0.1 * patterns.town, 0.05 * patterns.neighbourhoods]))
     if leak is None:
         start = float(spans[leaking.argmax(), 0])
-        leak = Change("leak", Course(start, start), tonight, evidence=np.inf, certainty=1.0, fixed=True)
+        leak = Change("leak", Course(start, start), tonight, evidence=_TAKEN_AS_CERTAIN, certainty=1.0, fixed=True)
         first = locate(replica.network, patterns, information)
         leak.element, leak.size = first.pipe, first.flow_lps
         memory.changes.append(leak)

@@ -1,6 +1,6 @@
 """Keeps the list of changes true, night by night: finds new ones, follows the known ones, and notices repairs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logsumexp
@@ -8,12 +8,12 @@ from scipy.special import expit, logsumexp
 from leakcore.arrays import FloatArray
 from leakcore.monitoring.causes import LOG_PRIOR, Explanation, anything, innocent_explanations, operations
 from leakcore.monitoring.courses import is_sudden, recent_starts, variations
-from leakcore.monitoring.evidence import Information, Remainder, fewer_ways
+from leakcore.monitoring.evidence import Information, Remainder
 from leakcore.monitoring.locating import Place, leak_log_odds, locate, metered_share, usual_leak_lps
-from leakcore.monitoring.memory import Change, Course
+from leakcore.monitoring.memory import Change, Course, allowance
 from leakcore.monitoring.onset import sharpen
 from leakcore.monitoring.patterns import Patterns
-from leakcore.monitoring.repairs import errors_of, likeliest_repair
+from leakcore.monitoring.repairs import end_leaks, follow_end, likeliest_repair
 from leakcore.monitoring.window import Window
 
 # Log odds at which a change enters the list, and below which it leaves it. Reporting a leak takes more.
@@ -30,8 +30,8 @@ _REVIEW_GROWING, _REVIEW_RECENT, _REVIEW_OLD = 3, 7, 21
 _LEAST_NIGHTS_BEFORE = 10
 # A leak is followed nightly until it has kept its size for this long.
 _YOUNG_DAYS = 7
-# A repair's time is checked for this many days, at these shifts.
-_END_DAYS, _END_SHIFTS = 4, (-2, -1, -0.5, -0.2, -0.1, 0.1, 0.2, 0.5, 1, 2)
+# A repair's time is checked for this many days.
+_END_DAYS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Tracker:
         for change in [change for change in self._memory.changes if not change.fixed]:
             if (end := change.course.end) is not None:
                 if 0.5 < self._ledger.now - end < _END_DAYS:
-                    self._follow_end(change, end)
+                    follow_end(self._window, change, end)
                 continue
             due = self._is_due(change)
             if change.cause == "leak" and (due or self._ledger.now - change.course.full < _YOUNG_DAYS):
@@ -69,35 +69,6 @@ class Tracker:
                 self._review(change)
         self._window.refresh()
         self._memory.changes = [each for each in self._memory.changes if _still_matters(each, self._window.first)]
-
-    def end(self, leaks: list[Change], when: float | None, ways: FloatArray | None = None) -> None:
-        """Stop these leaks, or with None let them run on. `ways` is how the effect may differ from the model's."""
-        window = self._window
-        for leak in leaks:
-            before_lps, signature = window.flows_lps(leak), window.signature(leak)
-            if when is not None and leak.course.end is None:
-                own = errors_of(window, [leak], when)[1] if ways is None else ways
-                leak.aftermath = fewer_ways(own, window.noise).T
-            leak.course = replace(leak.course, end=None if when is None else max(when, leak.course.start + 1e-3))
-            window.patch(window.flows_lps(leak) - before_lps, signature)
-        window.resolve((when or self._ledger.now) - _END_DAYS)
-
-    def disown(self, leak: Change) -> None:
-        """Keep allowing for what a supposed leak did to the readings, but no longer as a leak."""
-        self._window.patch(-self._window.flows_lps(leak), self._window.signature(leak))
-        leak.cause, leak.fixed, leak.doubt = "unexplained", True, 3 * np.vstack([leak.effect, leak.size * leak.doubt])
-        self._window.resolve(leak.course.start)
-
-    def accept(self, when: float) -> None:
-        """Take whatever changed at this time as the new normal."""
-        window = self._window
-        self._allow(
-            Course(when, when), np.hstack([anything(window.patterns, window.noise, 120.0), operations(window.patterns)])
-        )
-
-    def _allow(self, course: Course, ways: FloatArray) -> None:
-        change = Change("supply", course, self._tonight, doubt=ways.T, effect=np.zeros(len(ways)), fixed=True)
-        self._memory.changes.append(change)
 
     def _find_one(self) -> bool:
         """Add the one change, or end the one leak, that best explains what is left."""
@@ -120,7 +91,7 @@ class Tracker:
             self._review(grown)
             return True
         if repair.log_odds == best_odds:
-            self.end(repair.leaks, course.start, repair.ways)
+            end_leaks(window, repair.leaks, course.start, repair.ways)
             return True
         self._memory.changes.append(change := Change("unexplained", course, self._tonight))
         self._explain(change, information, innocent, case)
@@ -200,7 +171,7 @@ class Tracker:
             change.effect, change.doubt = place.flow_lps * place.signature, place.doubt
             change.evidence, change.certainty = leak_odds, float(expit(leak_odds - innocent_odds))
             if case.alongside is not None:
-                self._allow(change.course, case.alongside)
+                self._memory.changes.append(allowance(change.course, case.alongside))
         else:
             change.cause, change.element, change.size = best.cause, best.element, best.size
             change.effect, change.doubt = information.estimate(best.ways), best.ways.T
@@ -245,16 +216,6 @@ class Tracker:
         leak.course, leak.size, leak.effect = course, growth * leak.size, growth * leak.effect
         window.patch(window.flows_lps(leak) - before_lps, slope)
 
-    def _follow_end(self, leak: Change, end: float) -> None:
-        """Move a leak's end to when it fits best."""
-        window = self._window
-        ends = [end, *(end + shift for shift in _END_SHIFTS if leak.course.start < end + shift < self._ledger.now)]
-        information = window.remainder(without=leak, keep_doubt=True).about_courses(leak.size * window.signature(leak))
-        shares = window.evidence.shares([replace(leak.course, end=each) for each in ends]).reshape(len(ends), -1)
-        gains = [information.after(share - shares[0]).log_odds for share in shares]
-        if max(gains) > _NOTICED:
-            self.end([leak], ends[int(np.argmax(gains))])
-
     def _best_course(
         self, information: Information, course: Course, spread: float, sign: int = 0
     ) -> tuple[Course, float]:
@@ -280,7 +241,8 @@ class Tracker:
         quiet_days, waited = self._ledger.now - course.full, self._tonight - change.reviewed
         if quiet_days < 30:
             return waited >= (_REVIEW_GROWING if quiet_days < 3 and change.cause == "leak" else _REVIEW_RECENT)
-        return change.cause == "leak" and waited >= _REVIEW_OLD and np.sum(nights < course.start) > _LEAST_NIGHTS_BEFORE
+        remembered = int(np.sum(nights < course.start)) > _LEAST_NIGHTS_BEFORE
+        return change.cause == "leak" and waited >= _REVIEW_OLD and remembered
 
 
 def _still_matters(change: Change, first: float) -> bool:

@@ -93,7 +93,7 @@ class Window:
         # A signature is wrong in other ways once the leak has grown, or when it ends in a network that has changed.
         if not is_sudden(course):
             regressors.append(evidence.regressors([replace(course, power=2 * course.power + 1)], doubt / 2))
-        if course.end is not None:
+        if course.end is not None and len(change.aftermath):
             regressors.append(evidence.regressors([Course(course.end, course.end)], change.aftermath.T))
         return regressors
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
-from leakcore.arrays import FloatArray, IntArray
+from leakcore.arrays import BoolArray, FloatArray, IntArray
 from leakcore.network.model import Network
 
 # Valves and pumps have no length, and a sparse graph reads zero as "no link".
@@ -30,6 +30,12 @@ def link_distances_m(network: Network, links: IntArray) -> FloatArray:
     distances = to_nodes[:, network.link_nodes].min(axis=2) + (network.length_m[links, None] + network.length_m) / 2
     distances[np.arange(len(links)), links] = 0
     return distances
+
+
+def connected_parts(network: Network, shut: BoolArray) -> IntArray:
+    """For each node, the number of the part that it falls in once these links are cut."""
+    graph = _graph(network.link_nodes[~shut], network.length_m[~shut], len(network.node_ids))
+    return connected_components(graph, directed=False)[1]
 
 
 def node_pipe_length_m(network: Network) -> FloatArray:

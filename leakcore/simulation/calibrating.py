@@ -75,7 +75,7 @@ def calibrate(
         _root_mean_square(after[pressure]) if pressure.any() else None,
         {
             sensors[s].name: (_root_mean_square(before[:, s]), _root_mean_square(after[:, s]))
-            for s in np.flatnonzero(seen)
+            for s in np.flatnonzero(seen).tolist()
         },
         int(sum(np.isfinite(snapshot.readings[replica.compared]).sum() for snapshot in fitted)),
         int(np.isfinite(after).sum()),

@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from leakcore.arrays import BoolArray
 from leakcore.errors import InputError
 from leakcore.network.epanet import EN, EpanetError, Project
+from leakcore.network.geometry import connected_parts
 from leakcore.network.model import LinkKind, Network
 from leakcore.network.sensors import Sensor, element_index, installed
 from leakcore.readings.notes import listed
@@ -58,9 +57,7 @@ def _cut_off(network: Network) -> BoolArray:
     """The junctions that water reaches only through closed pipes, if at all. Pumps and valves may yet be opened."""
     operated = {name.strip('"') for name in re.findall(r"(?i)\b(?:link|pipe)[ \t]+(\S+)", network.inp_text)}
     shut = network.closed_at_start & (network.link_kind == LinkKind.PIPE) & ~np.isin(network.link_ids, list(operated))
-    start, end = network.link_nodes[~shut].T
-    graph = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(len(network.node_ids),) * 2)
-    part = connected_components(graph, directed=False)[1]
+    part = connected_parts(network, shut)
     return ~np.isin(part[: network.junction_count], part[network.junction_count :])
 
 

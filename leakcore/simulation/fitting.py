@@ -61,7 +61,7 @@ class Sample:
 
 
 def fit_calibration(replica: Replica, samples: Sequence[Sample], search: Search | None = None) -> Calibration:
-    """Leaves the replica calibrated. Without a search every pipe has its own friction, and shut pipes are looked for."""
+    """Leaves the replica calibrated. Without a search, each pipe has its own friction and shut pipes are sought."""
     problem = _Problem(replica, samples)
     problem.settle()
     if search:
@@ -113,14 +113,14 @@ class _Problem:
         self._basis = sparse.block_diag(blocks, format="csr")
         self._parts = np.cumsum([block.shape[0] for block in blocks])[:-1]
         self._first_setting = blocks[0].shape[1] + blocks[1].shape[1]
-        self._x = np.zeros(self._basis.shape[1])
+        self._x: FloatArray = np.zeros(self._basis.shape[1])
         self._hours = np.array([sample.snapshot.clock_s // 3600 for sample in samples], int)
         hourly = np.array([replica.calibration.hourly_demand.get(hour, 1.0) for hour in self._hours.tolist()])
         self._start = [s.snapshot.log_demand for s in samples] + np.log(replica.calibration.demand_factor * hourly)
         self._readings = np.array([sample.snapshot.readings for sample in samples])
         self._used = (np.isfinite(self._readings) & replica.compared).ravel()
         self._same_sensor = np.tile(np.eye(len(replica.sensors)), (len(samples), 1))[self._used]
-        self._offsets = np.zeros(len(replica.sensors))
+        self._offsets: FloatArray = np.zeros(len(replica.sensors))
         self.closed: tuple[int, ...] = ()
 
     def settle(self) -> None:

@@ -6,11 +6,10 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from leakcore.arrays import FloatArray, IntArray
 from leakcore.network.epanet import EN, Project
+from leakcore.network.geometry import connected_parts
 from leakcore.network.model import LinkKind, Network, NodeKind
 from leakcore.network.sensors import Sensor
 from leakcore.simulation.instruments import Instruments
@@ -127,22 +126,16 @@ def _build_twin(project: Project, network: Network, flaws: Flaws, rng: np.random
 
 def _pipes_to_close(network: Network, count: int, rng: np.random.Generator) -> IntArray:
     """Street pipes, not trunk mains, whose closing cuts nobody off."""
-    is_open = ~network.closed_at_start
-
-    def parts() -> int:
-        ends = network.link_nodes[is_open].T
-        return connected_components(sparse.coo_array((np.ones(ends.shape[1]), ends), (len(network.node_ids),) * 2))[0]
-
-    whole, closed = parts(), list[int]()
+    shut, closed = network.closed_at_start.copy(), list[int]()
+    whole = connected_parts(network, shut).max()
     small = network.diameter_mm <= np.median(network.diameter_mm[network.pipes])
-    for pipe in rng.permutation(np.flatnonzero((network.link_kind == LinkKind.PIPE) & is_open & small)):
+    for pipe in rng.permutation(np.flatnonzero((network.link_kind == LinkKind.PIPE) & ~shut & small)):
         if len(closed) == count:
             break
-        is_open[pipe] = False
-        if parts() == whole:
+        shut[pipe] = True
+        shut[pipe] = connected_parts(network, shut).max() == whole
+        if shut[pipe]:
             closed.append(int(pipe))
-        else:
-            is_open[pipe] = True
     return np.array(closed, int)
 
 
