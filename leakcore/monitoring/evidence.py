@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import eigh, null_space, solve_triangular
+from scipy.linalg import cho_solve, eigh, null_space, solve_triangular
 from scipy.special import log_ndtr
 
 from leakcore.arrays import FloatArray
@@ -137,23 +137,27 @@ class Evidence:
     def regressors(self, courses: list[Course], patterns: FloatArray) -> FloatArray:
         """One for each course with each column of `patterns`."""
         across = self._channels @ (self._period[:, :, None] * patterns)
-        return (np.einsum("hbt,bdr->hrtd", self.shares(courses), across, optimize=True) * self._scale).reshape(
+        return (self.shares(courses).mT[:, None] @ across.transpose(2, 0, 1) * self._scale).reshape(
             -1, self._scale.size
         )
 
     def given(self, regressors: list[FloatArray]) -> "Remainder":
         """What is left to explain once each regressor may hold a standard normal amount."""
-        return Remainder(self, np.vstack([self._gaps, self._seasons, *regressors]))
+        stacked = np.vstack([self._gaps, self._seasons, *regressors])
+        return Remainder(self, stacked[np.einsum("ij,ij->i", stacked, stacked) > _LOST_IN_NOISE])
 
 
 class Remainder:
     def __init__(self, evidence: Evidence, regressors: FloatArray) -> None:
         self._evidence, self._regressors = evidence, regressors
-        root = _root(regressors @ regressors.T)
-        self._unmix = solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False) if len(root) else root
-        self.amounts = self._unmix.T @ (self._unmix @ (regressors @ evidence.readings))
-        """The likeliest amount of each regressor; those that were given come last."""
-        self._left = evidence.readings - self.amounts @ regressors
+        self._root = _root(regressors @ regressors.T)
+        amounts = cho_solve((self._root, True), regressors @ evidence.readings, check_finite=False)
+        self._left = evidence.readings - amounts @ regressors
+
+    def _taken(self, overlap: FloatArray) -> FloatArray:
+        """The part of some unknowns' weight that the regressors take away, given their overlap with them."""
+        shared = solve_triangular(self._root, overlap, lower=True, check_finite=False)
+        return shared.T @ shared
 
     def about_patterns(self, courses: list[Course]) -> list[Information]:
         """For each course, what the readings say of the pattern that runs it."""
@@ -161,13 +165,13 @@ class Remainder:
         shares = evidence.shares(courses)
         across = evidence._channels * evidence._period[:, None, :]
         stacked = np.vstack([self._regressors, self._left]).reshape(-1, *scale.shape) * scale
-        informations = []
-        for share in shares:
-            overlap = (share @ stacked).reshape(len(stacked), -1) @ across.reshape(-1, across.shape[2])
-            taken = self._unmix @ overlap[:-1]
+        sums = (shares.reshape(-1, len(scale)) @ stacked).reshape(len(stacked), len(courses), PERIODS, -1)
+        informations, owned = [], evidence._period > 0
+        for share, summed in zip(shares, sums.swapaxes(0, 1), strict=True):
+            overlap = np.hstack([summed[:, period] @ across[period][:, own] for period, own in enumerate(owned)])
             strength = np.einsum("at,bt,td->abd", share, share, scale**2)
             weight = sum(across[a].T * strength[a, b] @ across[b] for a in range(PERIODS) for b in range(PERIODS))
-            informations.append(Information(weight - taken.T @ taken, overlap[-1]))
+            informations.append(Information(weight - self._taken(overlap[:-1]), overlap[-1]))
         return informations
 
     def about_courses(self, pattern: FloatArray) -> Information:
@@ -176,6 +180,5 @@ class Remainder:
         across = (evidence._channels @ (evidence._period * pattern).T).T[:, None, :] * scale
         stacked = np.vstack([self._regressors, self._left]).reshape(-1, *scale.shape)
         overlap = np.einsum("mtd,btd->mbt", stacked, across).reshape(len(stacked), -1)
-        taken = self._unmix @ overlap[:-1]
         own = np.einsum("atd,btd,ts->atbs", across, across, np.eye(len(scale))).reshape(overlap.shape[1], -1)
-        return Information(own - taken.T @ taken, overlap[-1])
+        return Information(own - self._taken(overlap[:-1]), overlap[-1])

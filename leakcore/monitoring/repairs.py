@@ -15,8 +15,7 @@ from leakcore.monitoring.window import Window
 _REPAIR_LOG_PRIOR = -4.0
 # A leak may have been misplaced altogether, which its repair then shows; and its size misjudged by this much.
 _MISPLACED, _SIZE_SPREAD = 0.1, 0.4
-# The shifts in days at which an end is tried again, and the gain in log odds that moves it.
-_END_SHIFTS, _WORTH_MOVING = (-2, -1, -0.5, -0.2, -0.1, 0.1, 0.2, 0.5, 1, 2), 4.0
+_LEAST_SURPRISE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,8 @@ def likeliest_repair(window: Window, information: Information, course: Course, t
     """Among each running leak alone, and the parts of one event together."""
     running = [leak for leak in window.ledger.leaks if is_running(leak.course, window.ledger.now)]
     running = [leak for leak in running if is_sudden(course) and leak.course.start < course.start - 0.2]
+    # Most leaks can be passed over at once: the readings have not moved their way at all.
+    running = [leak for leak in running if _surprise(information, -window.signature(leak)) > _LEAST_SURPRISE]
     events = [[leak for leak in running if leak.key == key] for key in sorted({leak.key for leak in running} - {""})]
     groups = [[leak] for leak in running] + [parts for parts in events if len(parts) > 1]
     repairs = [_as_modelled(window, information, course, leaks) for leaks in groups]
@@ -41,24 +42,19 @@ def likeliest_repair(window: Window, information: Information, course: Course, t
 
 def end_leaks(window: Window, leaks: list[Change], when: float, ways: FloatArray | None = None) -> None:
     """Stop these leaks in the model. `ways` is how the effect of that may differ from the model's."""
-    earliest = min(when, *(leak.course.end or when for leak in leaks))
     for leak in leaks:
         before_lps, signature = window.flows_lps(leak), window.signature(leak)
-        if leak.course.end is None:
-            leak.aftermath = fewer_ways(_errors_of(window, [leak], when)[1] if ways is None else ways, window.noise).T
+        leak.aftermath = fewer_ways(_errors_of(window, [leak], when)[1] if ways is None else ways, window.noise).T
         leak.course = replace(leak.course, end=max(when, leak.course.start + 1e-3))
         window.patch(window.flows_lps(leak) - before_lps, signature)
-    window.resolve(earliest)
+    window.resolve(when)
 
 
-def follow_end(window: Window, leak: Change, end: float) -> None:
-    """Move a leak's end to when it fits best."""
-    ends = [end, *(end + shift for shift in _END_SHIFTS if leak.course.start < end + shift < window.ledger.now)]
-    information = window.remainder(without=leak, keep_doubt=True).about_courses(leak.size * window.signature(leak))
-    shares = window.evidence.shares([replace(leak.course, end=each) for each in ends]).reshape(len(ends), -1)
-    gains = [information.after(share - shares[0]).log_odds for share in shares]
-    if max(gains) > _WORTH_MOVING:
-        end_leaks(window, [leak], ends[int(np.argmax(gains))])
+def take_back_end(window: Window, leak: Change, end: float) -> None:
+    before_lps = window.flows_lps(leak)
+    leak.course = replace(leak.course, end=None)
+    window.patch(window.flows_lps(leak) - before_lps, window.signature(leak))
+    window.resolve(end)
 
 
 def log_odds_of_ending(window: Window, leak: Change, when: float) -> float:
@@ -77,6 +73,11 @@ def _errors_of(window: Window, leaks: list[Change], when: float) -> tuple[FloatA
     doubts = [1.5 * flow_lps * leak.doubt.T for leak, flow_lps in zip(leaks, flows_lps, strict=True)]
     periods = window.patterns.by_period(effect[:, None])
     return effect, np.hstack([*doubts, 0.12 * effect[:, None], 0.05 * periods, 0.03 * np.diag(effect)])
+
+
+def _surprise(information: Information, pattern: FloatArray) -> float:
+    """How much of this pattern the readings hold, in standard deviations."""
+    return float(information.pull @ pattern / np.sqrt(abs(pattern @ information.weight @ pattern) + 1e-12))
 
 
 def _as_modelled(window: Window, information: Information, course: Course, leaks: list[Change]) -> Repair:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leakcore.arrays import BoolArray, FloatArray
+from leakcore.arrays import BoolArray, FloatArray, IntArray
 from leakcore.monitoring.courses import is_running, is_sudden, mean_share
 from leakcore.monitoring.ledger import Ledger
 from leakcore.monitoring.loggers import Screened
@@ -19,6 +19,7 @@ _NIGHTS_COMPARED = 7
 # A logger's shift is mentioned for this many days; by then it is part of its normal.
 _SHIFT_SHOWN_DAYS = 30
 _LEAST_SHIFT = 0.05
+_PLAIN, _FAINT = 50.0, 8.0  # log odds
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,14 +121,20 @@ def night_flow_lps(ledger: Ledger, measured: FloatArray) -> float | None:
     return float(np.nanmin(inflow_lps)) if np.isfinite(inflow_lps).any() else None
 
 
+def _is_news(change: Change, nights: IntArray) -> bool:
+    """A plain change is mentioned on its first night, and a faint one on its second if it is still there."""
+    age = np.sum(nights > change.noticed)
+    return bool(age <= 1 and change.evidence > (_PLAIN if age == 0 else _FAINT))
+
+
 def remarks(ledger: Ledger) -> tuple[str, ...]:
-    """The changes noticed this night that are not reported leaks."""
+    """The changes that are not reported leaks."""
     network, sentences = ledger.replica.network, []
     for change in ledger.memory.changes:
         since = f"{to_moment(change.course.start):%Y-%m-%d}"
         if change.cause == "leak" and not change.key and is_running(change.course, ledger.now):
             sentences.append(f"There are faint signs of a leak since {since}, too weak to report yet.")
-        elif change.noticed == ledger.memory.nights[-1] and change.evidence > 0:
+        elif _is_news(change, ledger.memory.nights):
             sentences += {
                 "supply": [f"The supply pressure changed on {since}. That is not a leak."],
                 "demand": [f"Demand has changed across the town since {since}. That is not a leak."],

@@ -10,10 +10,10 @@ from leakcore.monitoring.causes import LOG_PRIOR, Explanation, anything, innocen
 from leakcore.monitoring.courses import is_sudden, recent_starts, variations
 from leakcore.monitoring.evidence import Information, Remainder
 from leakcore.monitoring.locating import Place, leak_log_odds, locate, metered_share, usual_leak_lps
-from leakcore.monitoring.memory import Change, Course, allowance
+from leakcore.monitoring.memory import NIGHT, Change, Course, allowance
 from leakcore.monitoring.onset import sharpen
 from leakcore.monitoring.patterns import Patterns
-from leakcore.monitoring.repairs import end_leaks, follow_end, likeliest_repair
+from leakcore.monitoring.repairs import end_leaks, likeliest_repair, take_back_end
 from leakcore.monitoring.window import Window
 
 # Log odds at which a change enters the list, and below which it leaves it. Reporting a leak takes more.
@@ -30,8 +30,10 @@ _REVIEW_GROWING, _REVIEW_RECENT, _REVIEW_OLD = 3, 7, 21
 _LEAST_NIGHTS_BEFORE = 10
 # A leak is followed nightly until it has kept its size for this long.
 _YOUNG_DAYS = 7
-# A repair's time is checked for this many days.
-_END_DAYS = 4
+# The counts of nights after a leak's end at which that is decided again.
+_REPAIRS_REDECIDED = (2, 3, 5)
+# On the night of a large change, what is left with less than this share of its log odds is put down to its errors.
+_AFTERSHOCK = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +55,19 @@ class Tracker:
         self._tonight = int(self._memory.nights[-1])
 
     def update(self) -> None:
+        nights = self._window.spans[:, NIGHT, 1]
+        # A first sight of a repair may be of part of a night, or of another leak's. So it is decided afresh.
+        for leak in self._ledger.leaks:
+            if (end := leak.course.end) and not leak.fixed and np.sum(nights > end) in _REPAIRS_REDECIDED:
+                take_back_end(self._window, leak, end)
+                self._find_one(_NOTICED)
         # What is new comes first, or the known changes would be bent to explain it.
+        least = _NOTICED
         for _ in range(_MOST_NEW_CHANGES):
-            if not self._find_one():
+            if not (log_odds := self._find_one(least)):
                 break
-        for change in [change for change in self._memory.changes if not change.fixed]:
-            if (end := change.course.end) is not None:
-                if 0.5 < self._ledger.now - end < _END_DAYS:
-                    follow_end(self._window, change, end)
-                continue
+            least = max(least, _AFTERSHOCK * log_odds)
+        for change in [change for change in self._memory.changes if not change.fixed and change.course.end is None]:
             due = self._is_due(change)
             if change.cause == "leak" and (due or self._ledger.now - change.course.full < _YOUNG_DAYS):
                 self._follow(change)
@@ -70,35 +76,32 @@ class Tracker:
         self._window.refresh()
         self._memory.changes = [each for each in self._memory.changes if _still_matters(each, self._window.first)]
 
-    def _find_one(self) -> bool:
-        """Add the one change, or end the one leak, that best explains what is left."""
+    def _find_one(self, least: float) -> float:
+        """Add the one change, or end the one leak, that best explains what is left. Its log odds, or else zero."""
         window = self._window
         if not (courses := recent_starts(window.spans)):
-            return False
+            return 0.0
         remainder = window.remainder()
         informations = remainder.about_patterns(courses)
         scores = [self._glance(information, course) for information, course in zip(informations, courses, strict=True)]
-        if scores[best := int(np.argmax(scores))] < _NOTICED:
-            return False
+        if scores[best := int(np.argmax(scores))] < least:
+            return 0.0
         course, information = self._refine(remainder, courses[best], informations[best])
         innocent = innocent_explanations(self._network, window.patterns, window.noise, information, is_sudden(course))
         case = self._as_leak(information, course, window.patterns_for(course), None)
         repair = likeliest_repair(window, information, course)
-        if (best_odds := max(repair.log_odds, case.log_odds, innocent[0].log_odds)) < _NOTICED:
-            return False
-        if grown := self._grown_leak(information, best_odds):
-            self._follow(grown)
-            self._review(grown)
-            return True
+        if (best_odds := max(repair.log_odds, case.log_odds, innocent[0].log_odds)) < least:
+            return 0.0
         if repair.log_odds == best_odds:
             end_leaks(window, repair.leaks, course.start, repair.ways)
-            return True
-        self._memory.changes.append(change := Change("unexplained", course, self._tonight))
-        self._explain(change, information, innocent, case)
+            return best_odds
+        if not (change := self._grown_leak(information, best_odds)):
+            self._memory.changes.append(change := Change("unexplained", course, self._tonight))
+            self._explain(change, information, innocent, case)
         if change.cause == "leak":
             self._follow(change)
             self._review(change)
-        return True
+        return best_odds
 
     def _grown_leak(self, information: Information, to_beat: float) -> Change | None:
         """A young leak, not yet reviewed tonight, of which more or less would explain this about as well."""
