@@ -99,6 +99,7 @@ def offer_tonight(district: District) -> None:
 
 
 district = open_screen("Diagnosis")
+refresh_on_change(district)
 units = chosen_units()
 nights = cached(district, list_nights)
 notices, verdict = st.container(), st.container()
@@ -133,4 +134,3 @@ if night:
     show_chart(past_nights_chart(charted, night.night, units), key="past-nights")
 with st.expander("Files added", icon=":material/history:"):
     show_imports(district)
-refresh_on_change(district)

@@ -146,6 +146,7 @@ def show_all_districts(units: Units) -> None:
 
 
 district = open_screen("Leaks")
+refresh_on_change(district)
 units = chosen_units()
 with st.container():
     show_work(district)
@@ -156,4 +157,3 @@ with open_tab("This district", "All districts", "Known work") as tab:
         show_all_districts(units)
     else:
         show_known_work(district)
-refresh_on_change(district)

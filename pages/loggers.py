@@ -57,6 +57,7 @@ def show_logger(district: District, loggers: list[LoggerHistory], units: Units) 
 
 
 district = open_screen("Loggers")
+refresh_on_change(district)
 summary = st.container()
 span = st.segmented_control(
     "Period", SPANS, default=SPANS[1], required=True, format_func="{} nights".format, label_visibility="collapsed"
@@ -74,4 +75,3 @@ elif district.sensors:
 else:
     summary.info("This district has no loggers yet.")
     link_to("network", "Place the loggers", tab="Sensors")
-refresh_on_change(district)

@@ -46,8 +46,12 @@ def show_work(district: District, offer: bool = True) -> None:
 
 
 def refresh_on_change(district: District) -> None:
-    """Draw the screen again when another process changes the district, or when another night ends."""
-    _watch(district, _state(district))
+    """Draw the screen again when another process changes the district, or when another night ends.
+
+    Call it before reading the district, so that a change made while the screen is being drawn is noticed too.
+    """
+    with st.sidebar:
+        _watch(district, _state(district))
 
 
 def _state(district: District) -> object:

@@ -31,7 +31,7 @@ def test_an_event_is_costed_annotated_repaired_and_exported(dashboard, leaking):
     assert event.leak.suspects[0].pipe in dashboard.download("Crew's sheet").read_text()
 
     dashboard.tab("All districts")
-    expect(page.get_by_role("gridcell", name="Old data").first).to_be_attached()
+    expect(page.locator("td", has_text="Old data").first).to_be_attached()
 
     dashboard.tab("Known work")
     dashboard.fill("What was done", "Flushing")

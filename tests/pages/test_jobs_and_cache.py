@@ -63,6 +63,7 @@ def test_the_server_is_private_and_takes_the_files_that_the_reader_takes():
     assert (config["server"]["address"], config["browser"]["gatherUsageStats"]) == ("127.0.0.1", False)
     assert config["server"]["maxUploadSize"] == MAX_UPLOAD_MB
     assert config["runner"]["postScriptGC"] is False
+    assert config["client"]["disableDataExport"]
 
 
 def test_the_end_of_a_run_leaves_keras_alone_for_a_job_that_is_training(monkeypatch):
