@@ -36,8 +36,8 @@ def write_further(district: District, case: Path, count: int, file: Path) -> Tru
     rng, baseline, network = np.random.default_rng(2024), district.baseline(), district.network
     known = list(read_truths(case).values())
     junctions = np.unique([network.node_index[node] for truth in known for node in truth])
-    sizes_lps = rng.choice(pd.DataFrame([list(truth.values()) for truth in known]).fillna(0).to_numpy(), count)
-    width = sizes_lps.shape[1]
+    width = max(map(len, known))
+    sizes_lps = rng.choice([[*truth.values(), *[0] * (width - len(truth))] for truth in known], count)
     leaks = Scenarios(draw_leaks(rng, junctions, count, (1, 1), (width, width)).junctions, sizes_lps)
 
     given = pd.read_csv(case / "readings.csv", index_col=0)
@@ -68,7 +68,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", type=Path, help="a folder with network.inp, sensors.csv, readings.csv and truth/")
     parser.add_argument("methods", nargs="+", choices=[name for name in METHODS if name != "svm"])
-    parser.add_argument("--further", type=int, default=2000, help="how many further surveys to draw")
+    parser.add_argument("--further", type=int, default=1000, help="how many further surveys to draw")
     parser.add_argument("--seed", type=int, default=0, help="of the training")
     options = parser.parse_args()
     case, timings = options.case, []
