@@ -16,11 +16,11 @@ from leakcore.network.model import LinkKind, Network
 # The logarithm of the chance that each cause starts on a given night, if sudden and if gradual.
 LOG_PRIOR: dict[Cause, tuple[float, float]] = {
     "leak": (-4.0, -5.0),
-    "old leak stopped": (-8.0, -12.0),
+    "old leak stopped": (-9.0, -16.0),
     "valve": (-6.5, -12.0),
     "supply": (-4.5, -7.0),
     "demand": (-4.5, -4.5),
-    "logger": (-4.5, -6.0),
+    "logger": (-4.5, -7.0),
     "unexplained": (-10.0, -12.0),
 }
 # The usual size of each: metres, or the logarithm of demand.

@@ -12,7 +12,7 @@ from leakcore.monitoring.locating import pipe_log_prior
 from leakcore.monitoring.memory import Change, Course
 from leakcore.monitoring.window import Window
 
-_REPAIR_LOG_PRIOR = -4.0
+_REPAIR_LOG_PRIOR = -3.5
 # A leak may have been misplaced altogether, which its repair then shows; and its size misjudged by this much.
 _MISPLACED, _SIZE_SPREAD = 0.1, 0.4
 _LEAST_SURPRISE = 2.0
@@ -83,7 +83,7 @@ def _surprise(information: Information, pattern: FloatArray) -> float:
 def _as_modelled(window: Window, information: Information, course: Course, leaks: list[Change]) -> Repair:
     effect, ways = _errors_of(window, leaks, course.start)
     stopped = information.after(-effect)
-    log_odds, scale = max((stopped.allowing(scale * ways).log_odds - scale + 1, scale) for scale in (1, 3))
+    log_odds, scale = max((stopped.allowing(scale * ways).log_odds - scale + 1, scale) for scale in (1, 2.5, 6))
     return Repair(log_odds + _REPAIR_LOG_PRIOR, leaks, scale * ways)
 
 

@@ -67,7 +67,9 @@ class Tracker:
             if not (log_odds := self._find_one(least)):
                 break
             least = max(least, _AFTERSHOCK * log_odds)
-        for change in [change for change in self._memory.changes if not change.fixed and change.course.end is None]:
+        for change in [change for change in self._memory.changes if not change.fixed]:
+            if change.course.end is not None:
+                continue
             due = self._is_due(change)
             if change.cause == "leak" and (due or self._ledger.now - change.course.full < _YOUNG_DAYS):
                 self._follow(change)
@@ -200,7 +202,12 @@ class Tracker:
             information = information.including(leak.size * patterns.solved([leak.element], leak.size, leak)[:, 0])
         innocent = innocent_explanations(self._network, patterns, window.noise, information, is_sudden(course))
         case = self._as_leak(information, course, patterns, leak)
-        if max(case.log_odds, innocent[0].log_odds) >= _FORGOTTEN:
+        best_odds = max(case.log_odds, innocent[0].log_odds)
+        if not leak and (repair := likeliest_repair(window, information, course)).log_odds > max(best_odds, _NOTICED):
+            self._memory.changes.remove(change)
+            end_leaks(window, repair.leaks, course.start, repair.ways)
+            return
+        if best_odds >= _FORGOTTEN:
             self._explain(change, information, innocent, case)
             return
         self._memory.changes.remove(change)
