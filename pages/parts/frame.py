@@ -80,7 +80,11 @@ def open_tab(*labels: str) -> Iterator[str]:
     """Tabs of which only the open one is drawn; gives its label. The address holds it, as `tab`."""
     # Not `bind="query-params"`, which forbids a link or `go_to` to name the tab.
     key = f"tab-{labels[0]}"
-    label = st.session_state[key] = st.query_params["tab"] if st.query_params.get("tab") in labels else labels[0]
+    label = st.query_params["tab"] if st.query_params.get("tab") in labels else labels[0]
+    if st.session_state.get(key, label) != label:
+        # A link within one screen does not change the browser's address, which would bring the old tab back.
+        st.query_params["tab"] = label
+    st.session_state[key] = label
     tabs = st.tabs(labels, key=key, on_change=lambda: st.query_params.update(tab=st.session_state[key]))
     with tabs[labels.index(label)]:
         yield label

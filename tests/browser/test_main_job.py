@@ -30,6 +30,7 @@ def test_upload_a_network_set_loggers_train_compare_and_read_the_zone_of_a_burst
     dashboard.upload(sensors, "List of sensors")
     dashboard.click("Add 6 sensors")
     dashboard.follow("Next: calibrate and train")
+    assert "tab=Calibration" in page.url
     dashboard.upload(history)
     dashboard.click("Store as ordinary nights and train")
     assert "Trained on 21 nights" in dashboard.text()
