@@ -21,7 +21,7 @@ _LEAST_FLOW_LPS = 0.3
 # A crew searches this share of the pipe that each logger watches over, either way from where it is sent.
 _REACH_SHARE, _REACH_RANGE_M = 0.18, (200.0, 1000.0)
 # The chance of a find that sends a crew at once, and what it falls to once waiting no longer sharpens the place.
-_SURE, _GOOD_ENOUGH, _PATIENCE_DAYS = 0.88, 0.55, 30.0
+_SURE, _GOOD_ENOUGH, _PATIENCE_DAYS = 0.85, 0.52, 30.0
 # Only a burst with these log odds gets a crew on its first night; anything else has to look the same on a second.
 _OBVIOUS = 300.0
 # A crew goes again only when its first place has become this unlikely.

@@ -25,7 +25,7 @@ _FLOW_POWER = 0.7
 _LEAST_FLOW_LPS, _MOST_USUAL_LEAKS = 0.05, 25
 # The errors have heavier tails than the Gaussian model allows. With this power on the likelihood, search areas on
 # simulated twins hold the leak as often as they claim.
-_TEMPER = 0.75
+_TEMPER = 0.55
 _DOUBTS_KEPT = 12
 _ANY_SHAPE = 10.0  # metres or L/s
 _PROBABILITY_KEPT = 0.999

@@ -21,6 +21,8 @@ _OFFSETS = {"linear": 0.0, "rbf": 0.0, "polynomial": 1.0, "sigmoid": -1.0}
 _MOST_ITERATIONS_A_SAMPLE = 400
 # A smaller fall in cross-validated accuracy is a matter of a few samples, and no reason to stop raising C.
 _REAL_FALL = 0.005
+# Where noise makes classes overlap, a high C is slow and seldom better: each step must remove this share of the errors.
+_REAL_GAIN = 0.05
 _SHARPNESSES = np.geomspace(0.1, 30, 25)
 
 
@@ -115,8 +117,8 @@ def _fit(inputs: FloatArray, labels: IntArray, class_count: int, tuning: Tuning)
     ), not machine.fit_status_
 
 
-def tune(inputs: FloatArray, labels: IntArray, class_count: int, kernel: Kernel) -> Tuning:
-    """C and gamma by cross-validation on samples in random order. For each gamma, C rises until accuracy falls."""
+def tune(inputs: FloatArray, labels: IntArray, class_count: int, kernel: Kernel, noisy: bool = False) -> Tuning:
+    """C and gamma by cross-validation on samples in random order. For each gamma, C rises while that may pay."""
     inputs, labels = inputs[:_TUNING_SAMPLES], labels[:_TUNING_SAMPLES]
     accuracies: dict[Tuning, float] = {}
     for gamma in _GAMMAS[kernel]:
@@ -124,7 +126,8 @@ def tune(inputs: FloatArray, labels: IntArray, class_count: int, kernel: Kernel)
         for penalty in _PENALTIES:
             tuning = Tuning(kernel, penalty, gamma)
             accuracies[tuning] = accuracy = _cross_validate(inputs, labels, class_count, tuning)
-            if accuracy < best - _REAL_FALL or accuracy == 1:
+            wanted = best + _REAL_GAIN * (1 - best) if noisy else best - _REAL_FALL
+            if accuracy < wanted or accuracy == 1:
                 break
             best = max(best, accuracy)
     return max(accuracies, key=accuracies.__getitem__)

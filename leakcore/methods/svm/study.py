@@ -115,7 +115,7 @@ def study_zones(
         task
         for choice in choices
         for task in (
-            Task(choice.kernel, paper_zonings[choice.zones], paper_leaks.junctions[kept], kept_m),
+            Task(choice.kernel, paper_zonings[choice.zones], paper_leaks.junctions[kept], kept_m, noisy=False),
             Task(choice.kernel, zonings[choice.zones], samples.leaks.junctions, inputs),
         )
     ]

@@ -21,6 +21,7 @@ class Task:
     junctions: IntArray
     inputs: FloatArray
     """One row per leak, in random order."""
+    noisy: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ def run_trial(task: Task) -> Trial:
     if len(zones) < _FEWEST_SAMPLES:
         return Trial(Tuning(task.kernel, 1.0, 1.0), confusion, 1.0, float(length_km.sum()))
     split = round(_TRAINING_SHARE * len(zones))
-    tuning = tune(task.inputs[:split], zones[:split], count, task.kernel)
+    tuning = tune(task.inputs[:split], zones[:split], count, task.kernel, task.noisy)
     svm = fit_svm(task.inputs[:split], zones[:split], count, tuning)
     inputs, truth = task.inputs[split:], zones[split:]
     np.add.at(confusion, (truth, svm.predict(inputs)), 1)
