@@ -1,6 +1,6 @@
 """A flow-meter survey from start to end: which pipes to meter, what the meters allow, and training the hybrid ANN."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,11 @@ from leakcore.simulation.baseline import Baseline
 
 METHOD = "hybrid-ann"
 _COMPARISON = "hybrid-ann structures"
-_EXPERIMENTS = {"splits": Experiments.by_split, "widths": Experiments.by_width, "meters": Experiments.by_meters}
+_EXPERIMENTS: dict[str, Callable[..., tuple[NetTrial, ...]]] = {
+    "splits": Experiments.by_split,
+    "widths": Experiments.by_width,
+    "meters": Experiments.by_meters,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,7 +140,7 @@ def _locate(
     method: Method, trained: Trained, baseline: Baseline, readings: FloatArray, wanted: BoolArray
 ) -> list[Finding]:
     gaps = np.isnan(readings) & wanted
-    answerable = ~np.isnan(readings).all(axis=1) if method.allows_gaps else ~gaps.any(axis=1)
+    answerable = ~np.all(np.isnan(readings), axis=1) if method.allows_gaps else ~np.any(gaps, axis=1)
     changes = readings[answerable] - baseline.readings
     located = iter(trained.locator.locate(baseline, changes) if len(changes) else ())
     findings = []

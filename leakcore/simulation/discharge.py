@@ -67,8 +67,9 @@ def _laws_of(network: Network) -> _Laws:
         per_pipe = [
             project.link_values(quantity) * network.length_m for quantity in (EN.EN_LEAK_AREA, EN.EN_LEAK_EXPAN)
         ]
+    ends = network.link_nodes.ravel()
     fixed_area, area_per_m = (
-        np.bincount(network.link_nodes.ravel(), values.repeat(2), len(network.node_ids))[: network.junction_count]
+        np.bincount(ends, values.repeat(2), len(network.node_ids))[: network.junction_count].astype(float)
         for values in per_pipe
     )
     return _Laws((none_m, full_m, exponent) if model == EN.EN_PDA else None, fixed_area, area_per_m)

@@ -135,5 +135,6 @@ def _mutate(ranked: FloatArray, count: int, span: FloatArray, rate: float, rando
     parents = ranked[random.integers(len(ranked), size=(2, count)).min(axis=0)]
     draws = random.random(parents.shape)
     mutated = (draws < rate) | (draws == draws.min(axis=1, keepdims=True))
-    step = np.exp(random.uniform(*np.log(_MUTATION_STEPS), (count, 1)))
+    least, most = np.log(_MUTATION_STEPS)
+    step = np.exp(random.uniform(least, most, (count, 1)))
     return parents + mutated * step * span * random.standard_normal(parents.shape)

@@ -21,7 +21,7 @@ class Instruments:
         self.is_head = ~(self.is_flow | self.is_outflow)
         self.datum_m = np.zeros(len(sensors))
         """The head at which each pressure or level sensor reads zero."""
-        for index in np.flatnonzero(self.is_head):
+        for index in np.flatnonzero(self.is_head).tolist():
             stated_m = sensors[index].elevation_m
             self.datum_m[index] = network.elevation_m[self.element[index]] if stated_m is None else stated_m
 

@@ -49,7 +49,7 @@ class AnfisLocator:
     def locate(self, baseline: Baseline, changes: FloatArray) -> list[Finding]:
         if not len(changes):
             return []
-        complete = np.isfinite(changes).all(axis=1)
+        complete = np.all(np.isfinite(changes), axis=1)
         changes = np.where(complete[:, None], changes, 0.0)
         outside = self.envelope.outside(changes)
         sizes_lps = self.sizes_lps(changes)

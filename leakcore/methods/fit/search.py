@@ -62,7 +62,8 @@ class Search:
 
     def rank(self, leaks: int, starts: IntArray) -> Ranking:
         """The best answers with this many leaks. `starts` are the best sets of junctions with one fewer."""
-        signatures, target = self._scaled(self._baseline.signatures), self.change
+        signatures = self._scaled(self._baseline.signatures)
+        target: FloatArray = self.change
         settled: dict[bytes, _Settled | None] = {}
         best: _Settled | None = None
         for _ in range(_ROUNDS):

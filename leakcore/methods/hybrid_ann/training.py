@@ -103,9 +103,8 @@ def train_hybrid(
     rest = stage(progress, 0.3, 1)
     if structure.recipe == "paper":
         measured, shares = rng.normal(changes[seen], errors), split_rows(rng, len(sample))
-        secondary = Secondary(
-            train_shallow(measured, flows_lps, shares, *structure.hidden, structure.steps, seed, rest)
-        )
+        (width,) = structure.hidden
+        secondary = Secondary(train_shallow(measured, flows_lps, shares, width, structure.steps, seed, rest))
     else:
         patterns = np.linalg.lstsq(excess_lps, flows_lps)[0]
         secondary = train_deep(
@@ -123,7 +122,8 @@ def train_hybrid(
 
 
 def _draw(rng: np.random.Generator, junctions: IntArray, count: int, leak_range_lps: tuple[float, float]) -> Scenarios:
-    totals_lps = np.exp(rng.uniform(*np.log(leak_range_lps), count))
+    least, most = np.log(leak_range_lps)
+    totals_lps = np.exp(rng.uniform(least, most, count))
     splits = np.where(rng.random(count) < _SINGLE_LEAK_SHARE, 1.0, rng.uniform(0.5, 1, count))
     return cases.random_pairs(rng, junctions, count, totals_lps, splits)
 
