@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
-from leakcore.arrays import BoolArray, FloatArray
+from leakcore.arrays import BoolArray, FloatArray, IntArray
 from leakcore.monitoring.verdict import Fault
 from leakcore.simulation.calibrating import reads_nothing
 
 # A run of equal values is a stuck logger when chance would give it less often than this.
 _STUCK_CHANCE = 1e-6
 _SHORTEST_STUCK_RUN = 4
+# Beside a jump, a shorter run will do: two equal values, for a logger that seldom repeats itself.
+_FLAT_CHANCE = 0.25
 # A spike stands this many times further from its neighbours than usual, and than any other logger does just then.
 _SPIKE_SIZE, _SPIKE_LEAD = 8.0, 3.0
-_LEAST_SPIKE_M = 0.3
+_LEAST_SPIKE_M, _SPIKE_WINDOW = 0.3, 5
 # Water boils below the first of these pressures, and no main is built for the second.
 _POSSIBLE_M = (-10.0, 1000.0)
 # Holes of this many readings are bridged, so that an hour's mean covers the same minutes at every logger.
@@ -39,10 +41,15 @@ def screen(readings: pd.DataFrame, is_pressure: BoolArray, usual_repeats: FloatA
     values = readings.to_numpy(float, copy=True)
     zero = is_pressure & reads_nothing(values)
     values[zero] = np.nan
-    stuck = is_pressure & _stuck(values, is_pressure, usual_repeats)
+    run, length, chance = _runs(values, is_pressure, usual_repeats)
+    stuck = is_pressure & (length >= _SHORTEST_STUCK_RUN) & (chance < _STUCK_CHANCE)
     values[stuck] = np.nan
     spike = is_pressure & (_spikes(values) | (values < _POSSIBLE_M[0]) | (values > _POSSIBLE_M[1]))
     values[spike] = np.nan
+    # The last hour of a long fault is too short to tell by its length, but the logger then jumps, and no other does.
+    jumps = _stands_alone(np.nan_to_num(np.abs(np.diff(values, axis=0))), values)
+    stuck |= is_pressure & np.isin(run, [run[:-1][jumps], run[1:][jumps]]) & (chance < _FLAT_CHANCE)
+    values[stuck] = np.nan
     cleaned = pd.DataFrame(values, readings.index, readings.columns)
     if np.isnan(values).any():
         forward = cleaned.interpolate(limit=_BRIDGED, limit_area="inside")
@@ -61,24 +68,33 @@ def _repeat_share(values: FloatArray) -> FloatArray:
     return np.where(count > 0, (steps == 0).sum(axis=0) / count.clip(min=1), np.nan)
 
 
-def _stuck(values: FloatArray, is_pressure: BoolArray, usual_repeats: FloatArray) -> BoolArray:
-    shares = _repeat_share(values)[is_pressure]
-    if not np.isfinite(shares).any():
-        return np.zeros(values.shape, bool)
-    # A logger is only stuck while the others move.
-    chance = np.fmax(usual_repeats, np.nanmedian(shares) if len(shares) > 2 else 0.0)
-    chance = np.where(np.isnan(usual_repeats) & (len(shares) <= 2), 1.0, chance) * 0.9 + 0.1
-    starts = np.vstack([np.ones(values.shape[1], bool), values[1:] != values[:-1]])
+def _runs(
+    values: FloatArray, is_pressure: BoolArray, usual_repeats: FloatArray
+) -> tuple[IntArray, IntArray, FloatArray]:
+    """For each reading: the number of its run of equal values, that run's length, and the chance of one so long."""
+    starts = np.ones(values.shape, bool)
+    starts[1:] = values[1:] != values[:-1]
     run = np.cumsum(starts.T.ravel()).reshape(values.T.shape).T
     length = np.bincount(run.ravel())[run]
-    return (length >= _SHORTEST_STUCK_RUN) & (chance ** (length - 1) < _STUCK_CHANCE)
+    shares = _repeat_share(values)[is_pressure]
+    # A logger is only stuck while the others move.
+    if len(shares) > 2 and np.isfinite(shares).any():
+        repeats = np.fmax(usual_repeats, np.nanmedian(shares))
+    else:
+        repeats = np.nan_to_num(usual_repeats, nan=1.0)
+    return run, length, (0.9 * repeats + 0.1) ** (length - 1)
 
 
 def _spikes(values: FloatArray) -> BoolArray:
-    if len(values) < 5:
-        return np.zeros(values.shape, bool)
-    filled = np.nan_to_num(pd.DataFrame(values).ffill().bfill().to_numpy())
-    excess = np.nan_to_num(np.abs(values - median_filter(filled, size=(5, 1), mode="mirror")))
+    excess = np.zeros(values.shape)
+    for logger, known in enumerate(np.isfinite(values).T):
+        if len(series := values[known, logger]) >= _SPIKE_WINDOW:
+            excess[known, logger] = np.abs(series - median_filter(series, size=_SPIKE_WINDOW, mode="mirror"))
+    return _stands_alone(excess, values)
+
+
+def _stands_alone(excess: FloatArray, values: FloatArray) -> BoolArray:
+    """Which of these departures are far beyond the logger's usual step, and beyond any other logger's just then."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         usual = np.nan_to_num(np.nanmedian(np.abs(np.diff(values, axis=0)), axis=0)) + 0.01
     size = excess / usual

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from leakcore.monitoring.loggers import screen
 from leakcore.network.sensors import Sensor
 from leakcore.simulation.twin import Flaws, TwinLeak, simulate_readings
 
@@ -34,6 +35,16 @@ def test_a_loggers_fault_is_named_and_neither_raises_nor_hides_a_leak(twin, watc
     verdicts = watch_over(readings)
     assert faults_of(verdicts[date(2024, 3, 25)]) == {"P3": (fault,)}
     assert found_on(verdicts) == [date(2024, 3, 28)]
+
+
+@pytest.mark.parametrize("wrong", [[-5] * 2, [-5] * 5, [0, 0, 0, 9, np.nan, np.nan, np.nan]])
+def test_the_tail_of_a_stuck_day_and_a_spike_beside_a_gap_are_left_out(twin, wrong):
+    night = twin(1).copy()
+    sound = night["P3"].to_numpy().copy()
+    night.loc[night.index[: len(wrong)], "P3"] = np.where(wrong, sound[0] + np.array(wrong), sound[: len(wrong)])
+    screened = screen(night, np.ones(night.shape[1], bool), np.zeros(night.shape[1]))
+    assert (screened.readings["P3"] - sound).abs().max() < 0.3
+    assert (~screened.usable).sum() == np.count_nonzero(wrong)
 
 
 def test_a_drifting_logger_is_no_leak(twin, watch_over):
