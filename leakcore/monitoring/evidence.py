@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_solve, eigh, null_space, solve_triangular
+from scipy.linalg import cho_solve, cholesky, eigh, null_space, solve_triangular
 from scipy.special import log_ndtr
 
 from leakcore.arrays import FloatArray
 from leakcore.monitoring.courses import mean_share
+from leakcore.monitoring.gram import Gram
 from leakcore.monitoring.ledger import Ledger, fill_gaps
 from leakcore.monitoring.memory import PERIODS, Course
 from leakcore.monitoring.noise import SLOW_DAYS, Noise, channel_series
@@ -85,72 +86,82 @@ def fewer_ways(ways: FloatArray, noise: Noise) -> FloatArray:
 def _root(gram: FloatArray) -> FloatArray:
     """The Cholesky factor of one plus a matrix that only round-off can have made indefinite."""
     try:
-        return np.linalg.cholesky(np.eye(len(gram)) + gram)
+        return cholesky(np.eye(len(gram)) + gram, lower=True, overwrite_a=True, check_finite=False)
     except np.linalg.LinAlgError:
         sizes, directions = np.linalg.eigh(gram)
         return np.linalg.cholesky(directions * (1 + np.abs(sizes) + 1e-12 * sizes.max()) @ directions.T)
 
 
 class Evidence:
-    """Whitened arrays have one row per regressor, and a column for each pair of a time mode and a channel mode."""
+    """Whitened arrays have one row per regressor, and a column for each pair of a time mode and a channel mode.
+
+    One night asks many questions with nearly the same regressors, so these and their products are kept.
+    """
 
     def __init__(self, ledger: Ledger, patterns: Patterns, noise: Noise) -> None:
-        memory = ledger.memory
+        memory, self._noise = ledger.memory, noise
         self._spans = ledger.period_spans(memory.nights)
         age = np.arange(len(memory.nights))[::-1]
         label = np.where(
             age < _SINGLE_NIGHTS, memory.nights_seen - age, (memory.nights_seen - age) // _WEEK - memory.nights_seen
         )
-        members = np.unique(label)[:, None] == label
+        self._members = members = np.unique(label)[:, None] == label
         self._binning = members / members.sum(axis=1, keepdims=True)
         slow = self._binning @ np.exp(-np.abs(memory.nights[:, None] - memory.nights) / SLOW_DAYS) @ self._binning.T
         contrasts = null_space(np.ones((1, len(members))))
         time_sizes, time_modes = eigh(contrasts.T @ slow @ contrasts, contrasts.T / members.sum(axis=1) @ contrasts)
         self._time = (contrasts @ time_modes).T
-        channel_sizes, channel_modes = eigh(noise.slow, noise.nightly)
+        channel_sizes, self._channel_modes = eigh(noise.slow, noise.nightly)
         self._channels = np.zeros((len(channel_sizes), len(noise.active)))
-        self._channels[:, noise.active] = channel_modes.T
+        self._channels[:, noise.active] = self._channel_modes.T
         self._scale = (1 + np.outer(time_sizes, channel_sizes).clip(min=0)) ** -0.5
         self._period = np.repeat(np.eye(PERIODS), patterns.sensor_count, axis=1)
+        self._regressors: dict[tuple[Course, bytes], FloatArray] = {}
+        self._gram = Gram()
+        self.read(ledger, patterns)
 
-        series = channel_series(ledger, patterns)[:, noise.active]
+    def read(self, ledger: Ledger, patterns: Patterns) -> None:
+        """Take in the residuals of the same nights as they now stand."""
+        series, modes = channel_series(ledger, patterns)[:, self._noise.active], self._channel_modes
         present = self._binning @ np.isfinite(series)
         binned = self._binning @ np.nan_to_num(series) / present.clip(min=1e-9)
-        binned += self._binning @ fill_gaps(series - members.T @ binned, noise.nightly)
+        binned += self._binning @ fill_gaps(series - self._members.T @ binned, self._noise.nightly)
         missing = present < _LEAST_COVERAGE
         level = np.nanmean(series, axis=0)
-        self.readings = (self._time @ np.where(missing, 0, binned - level) @ channel_modes * self._scale).ravel()
+        self.readings = (self._time @ np.where(missing, 0, binned - level) @ modes * self._scale).ravel()
         bins, channels = np.nonzero(missing)
-        self._gaps = _ANYTHING * (self._time.T[bins, :, None] * channel_modes[channels, None, :] * self._scale).reshape(
-            len(bins), self._scale.size
-        )
+        gaps = _ANYTHING * self._time.T[bins, :, None] * modes[channels, None, :]
 
-        turns = 2 * np.pi * np.outer(memory.nights, [1, 2]) / 365.25
+        turns = 2 * np.pi * np.outer(ledger.memory.nights, [1, 2]) / 365.25
         waves = self._time @ self._binning @ (np.hstack([np.sin(turns), np.cos(turns)]) * np.tile(_SEASONS, 2))
         town = self._channels @ np.column_stack([patterns.town.sum(axis=1), _SEASONS_BY_PERIOD * patterns.town])
-        self._seasons = (np.einsum("tw,dr->wrtd", waves, town) * self._scale).reshape(-1, self._scale.size)
+        self._always = [self._whitened(gaps), self._whitened(np.einsum("tw,dr->wrtd", waves, town))]
 
     def shares(self, courses: list[Course]) -> FloatArray:
         """Courses by periods by time modes."""
         return mean_share(courses, self._spans).transpose(0, 2, 1) @ (self._time @ self._binning).T
 
-    def regressors(self, courses: list[Course], patterns: FloatArray) -> FloatArray:
-        """One for each course with each column of `patterns`."""
-        across = self._channels @ (self._period[:, :, None] * patterns)
-        return (self.shares(courses).mT[:, None] @ across.transpose(2, 0, 1) * self._scale).reshape(
-            -1, self._scale.size
-        )
+    def regressors(self, course: Course, patterns: FloatArray) -> FloatArray:
+        """One for each column of `patterns` that would show if it ran this course."""
+        if (key := (course, patterns.tobytes())) not in self._regressors:
+            across = self._channels @ (self._period[:, :, None] * patterns)
+            self._regressors[key] = self._whitened(self.shares([course]).mT @ across.transpose(2, 0, 1))
+        return self._regressors[key]
 
     def given(self, regressors: list[FloatArray]) -> "Remainder":
         """What is left to explain once each regressor may hold a standard normal amount."""
-        stacked = np.vstack([self._gaps, self._seasons, *regressors])
-        return Remainder(self, stacked[np.einsum("ij,ij->i", stacked, stacked) > _LOST_IN_NOISE])
+        return Remainder(self, *self._gram.of([*self._always, *regressors]))
+
+    def _whitened(self, effects: FloatArray) -> FloatArray:
+        """As rows, without those that are lost in the noise. The last two axes of `effects` are the modes."""
+        rows = (effects * self._scale).reshape(-1, self._scale.size)
+        return rows[np.einsum("ij,ij->i", rows, rows) > _LOST_IN_NOISE]
 
 
 class Remainder:
-    def __init__(self, evidence: Evidence, regressors: FloatArray) -> None:
+    def __init__(self, evidence: Evidence, regressors: FloatArray, gram: FloatArray) -> None:
         self._evidence, self._regressors = evidence, regressors
-        self._root = _root(regressors @ regressors.T)
+        self._root = _root(gram)
         amounts = cho_solve((self._root, True), regressors @ evidence.readings, check_finite=False)
         self._left = evidence.readings - amounts @ regressors
 
@@ -164,7 +175,8 @@ class Remainder:
         evidence, scale = self._evidence, self._evidence._scale
         shares = evidence.shares(courses)
         across = evidence._channels * evidence._period[:, None, :]
-        stacked = np.vstack([self._regressors, self._left]).reshape(-1, *scale.shape) * scale
+        stacked = np.vstack([self._regressors, self._left]).reshape(-1, *scale.shape)
+        stacked *= scale
         sums = (shares.reshape(-1, len(scale)) @ stacked).reshape(len(stacked), len(courses), PERIODS, -1)
         informations, owned = [], evidence._period > 0
         for share, summed in zip(shares, sums.swapaxes(0, 1), strict=True):
@@ -178,7 +190,8 @@ class Remainder:
         """What the readings say of the course of this pattern, as flattened `Evidence.shares`."""
         evidence, scale = self._evidence, self._evidence._scale
         across = (evidence._channels @ (evidence._period * pattern).T).T[:, None, :] * scale
-        stacked = np.vstack([self._regressors, self._left]).reshape(-1, *scale.shape)
-        overlap = np.einsum("mtd,btd->mbt", stacked, across).reshape(len(stacked), -1)
-        own = np.einsum("atd,btd,ts->atbs", across, across, np.eye(len(scale))).reshape(overlap.shape[1], -1)
-        return Information(own - self._taken(overlap[:-1]), overlap[-1])
+        by_time = self._regressors.reshape(-1, *scale.shape).swapaxes(0, 1) @ across.transpose(1, 2, 0)
+        pull = np.sum(self._left.reshape(scale.shape) * across, axis=2).ravel()
+        own = np.einsum("atd,btd->abt", across, across)[..., None] * np.eye(len(scale))
+        overlap = by_time.transpose(1, 2, 0).reshape(-1, len(pull))
+        return Information(own.swapaxes(1, 2).reshape(len(pull), -1) - self._taken(overlap), pull)

@@ -31,7 +31,8 @@ def likeliest_repair(window: Window, information: Information, course: Course, t
     running = [leak for leak in window.ledger.leaks if is_running(leak.course, window.ledger.now)]
     running = [leak for leak in running if is_sudden(course) and leak.course.start < course.start - 0.2]
     # Most leaks can be passed over at once: the readings have not moved their way at all.
-    running = [leak for leak in running if _surprise(information, -window.signature(leak)) > _LEAST_SURPRISE]
+    signatures = window.patterns.pipes
+    running = [leak for leak in running if _surprise(information, -signatures[:, leak.element]) > _LEAST_SURPRISE]
     events = [[leak for leak in running if leak.key == key] for key in sorted({leak.key for leak in running} - {""})]
     groups = [[leak] for leak in running] + [parts for parts in events if len(parts) > 1]
     repairs = [_as_modelled(window, information, course, leaks) for leaks in groups]

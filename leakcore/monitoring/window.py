@@ -28,12 +28,14 @@ class Window:
         self.spans = ledger.period_spans(ledger.memory.nights)
         self.first = float(self.spans[0].min())
         self.noise = learn_noise(ledger, patterns)
-        self._evidence: Evidence | None = None
+        self._evidence, self._revised = Evidence(ledger, patterns, self.noise), False
         self._signatures: dict[tuple[Change, float], FloatArray] = {}
 
     @property
     def evidence(self) -> Evidence:
-        self._evidence = self._evidence or Evidence(self.ledger, self.patterns, self.noise)
+        if self._revised:
+            self._evidence.read(self.ledger, self.patterns)
+            self._revised = False
         return self._evidence
 
     def remainder(self, without: Change | None = None, keep_doubt: bool = False) -> Remainder:
@@ -67,13 +69,13 @@ class Window:
         """Correct the residuals, linearly, for the model now drawing this much more."""
         self._memory.residuals -= flows_lps[:, :, None] * signature.reshape(PERIODS, -1)
         self._memory.patched_lps += np.abs(flows_lps).max(axis=1)
-        self._evidence = None
+        self._revised = True
 
     def resolve(self, since: float) -> None:
         """Bring everything up to date after a leak was added, moved or ended."""
         nights = self._memory.nights[self.spans[:, 0, 1] > since][-_NIGHTS_RESOLVED:]
         self.ledger.simulate(nights, spell_covariances(self.ledger, self.patterns))
-        self.patterns, self._evidence, self._signatures = Patterns(self.ledger, self._areas), None, {}
+        self.patterns, self._revised, self._signatures = Patterns(self.ledger, self._areas), True, {}
         self.refresh()
 
     def refresh(self) -> None:
@@ -81,20 +83,20 @@ class Window:
         if len(nights := self._memory.nights[self._memory.patched_lps > _MOST_PATCHED_LPS]):
             town = self.patterns.town.sum(axis=1).reshape(PERIODS, -1)
             self.ledger.solve_digests(nights, spell_covariances(self.ledger, self.patterns), town)
-            self._evidence = None
+            self._revised = True
 
     def _doubts(self, change: Change) -> list[FloatArray]:
         """Regressors for the ways in which a change's pattern may be wrong."""
         evidence, course = self.evidence, change.course
         if change.cause != "leak":
-            return [evidence.regressors([course], change.doubt.T)]
+            return [evidence.regressors(course, change.doubt.T)]
         doubt = change.size * change.doubt.T
-        regressors = [evidence.regressors([course], doubt)]
+        regressors = [evidence.regressors(course, doubt)]
         # A signature is wrong in other ways once the leak has grown, or when it ends in a network that has changed.
         if not is_sudden(course):
-            regressors.append(evidence.regressors([replace(course, power=2 * course.power + 1)], doubt / 2))
+            regressors.append(evidence.regressors(replace(course, power=2 * course.power + 1), doubt / 2))
         if course.end is not None and len(change.aftermath):
-            regressors.append(evidence.regressors([Course(course.end, course.end)], change.aftermath.T))
+            regressors.append(evidence.regressors(Course(course.end, course.end), change.aftermath.T))
         return regressors
 
     def _leeway(self, change: Change) -> list[FloatArray]:
@@ -110,5 +112,4 @@ class Window:
             ways += [(Course(course.full - 4, course.full + days, end=end), 0.1) for days in (2, 12)]
         if end is not None:
             ways.append((Course(end - 0.25, end - 0.25, end=end + 0.25), 0.3))
-        courses, spreads = zip(*ways, strict=True)
-        return [self.evidence.regressors(list(courses), change.effect[:, None]) * np.array(spreads)[:, None]]
+        return [self.evidence.regressors(each, spread * change.effect[:, None]) for each, spread in ways]
