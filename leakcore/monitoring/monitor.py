@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from leakcore.monitoring.events import News, announce, estimates
 from leakcore.monitoring.feedback import apply_feedback
@@ -75,6 +76,11 @@ class Monitor:
         self, night: date, readings: pd.DataFrame, feedback: Feedback = _NO_FEEDBACK, *, learning: bool = False
     ) -> NightVerdict:
         """Judge a night on the 24 hours up to its end. A night given as `learning` is history: it reports nothing."""
+        # On matrices this small more BLAS threads only slow the work, and make its last digits differ by machine.
+        with threadpool_limits(1):
+            return self._observe(night, readings, feedback, learning)
+
+    def _observe(self, night: date, readings: pd.DataFrame, feedback: Feedback, learning: bool) -> NightVerdict:
         memory, ledger, replica = self._memory, self._ledger, self._replica
         if memory.last_night and night <= memory.last_night:
             raise ValueError(f"Night {night} does not follow {memory.last_night}.")

@@ -3,9 +3,11 @@ from datetime import date, datetime
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from leakcore.monitoring.memory import Memory
 from leakcore.monitoring.monitor import Monitor
+from leakcore.monitoring.tracker import Tracker
 from leakcore.monitoring.verdict import Feedback, KnownWork, Watch
 from leakcore.network.geometry import link_distances_m
 from leakcore.records import from_bytes, to_bytes
@@ -122,3 +124,16 @@ def test_with_no_history_the_model_is_the_basis_until_there_is_some(town, twin, 
     assert {verdict.status for verdict in verdicts[9:16]} == {"normal"}
     (leak,) = verdicts[-1].leaks
     assert leak.found == date(2024, 3, 17) and distance_m(town, leak.suspects[0].pipe, "E66") <= 300
+
+
+def test_a_night_is_worked_out_on_one_blas_thread(twin, watch_over, monkeypatch):
+    threads, update = set(), Tracker.update
+
+    def noting_threads(tracker):
+        threads.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        update(tracker)
+
+    monkeypatch.setattr(Tracker, "update", noting_threads)
+    with threadpool_limits(2):
+        watch_over(twin(22))
+    assert threads == {1}
