@@ -14,6 +14,8 @@ from leakcore.network.geometry import link_distances_m
 
 # The log odds, and the probability of a leak over other causes, that a report needs at each sensitivity.
 _REPORT_AT = {"low": (20.0, 0.99), "normal": (10.0, 0.9), "high": (6.0, 0.7)}
+# Between these numbers of nights, as normal becomes well known, the log odds needed fall to this share.
+_MATURING_NIGHTS, _MATURE_SHARE = (30, 90), 0.7
 # A leak that was complete within the nights given as ordinary needs this many times the log odds.
 _DESPITE_HISTORY = 4
 # Smaller flows are lost in a crew's own listening.
@@ -49,6 +51,7 @@ def announce(ledger: Ledger, watch: Watch, night: date) -> News:
     """Open an event for each leak that has earned one, and send the crews."""
     memory, now, new = ledger.memory, ledger.now, list[str]()
     least_evidence, least_certainty = _REPORT_AT[watch.sensitivity]
+    least_evidence *= float(np.interp(len(memory.nights), _MATURING_NIGHTS, (1, _MATURE_SHARE)))
     running = [leak for leak in ledger.leaks if is_running(leak.course, now)]
     for leak in running:
         needed = least_evidence * (_DESPITE_HISTORY if leak.course.full < memory.taught_until + 1 else 1)

@@ -20,6 +20,10 @@ _NIGHTS_LEARNED = 90
 _SLOW_LAG = 7
 SLOW_DAYS = 20.0
 """How long slow wander takes to be forgotten."""
+# Pairs of nights that no known leak parts are learned from alone, once there are this many.
+_ENOUGH_PAIRS = 20
+# From this many nights on, wander that a leak could mimic may be only so many times its settled size.
+_SETTLED_NIGHTS, _MOST_WANDER = 21, 1.5
 # The usual sizes count for this many nights of readings.
 _PRIOR_NIGHTS = 0.3
 # No night's mean is known better than this, in metres or L/s.
@@ -126,8 +130,20 @@ def learn_noise(ledger: Ledger, patterns: Patterns) -> Noise:
     }
     weather = (_WEATHER**2 * town + _square(_WEATHER_BY_PERIOD * patterns.town))[inside]
     lagged = _fit_sizes(shapes, nightly, _differences(ledger, series[:, active], _SLOW_LAG), memory.noise_scales)
+    if len(memory.nights) >= _SETTLED_NIGHTS:
+        lagged = nightly + sum(_held_back(name, memory.noise_scales) * shape for name, shape in shapes.items())
     shown_share = np.exp(-1 / SLOW_DAYS) - np.exp(-_SLOW_LAG / SLOW_DAYS)
     return Noise(nightly, (lagged - nightly) / shown_share + 0.05 * nightly + weather, active)
+
+
+def _held_back(name: str, scales: dict[str, float]) -> float:
+    """The size of a slow shape. It rises only slowly, or a growing leak would be learned as wander and hide in it."""
+    size = scales.get(name, 1.0)
+    if name in ("slow town", "slow supply"):
+        return size
+    settled = scales.get(f"settled {name}", size)
+    settled = scales[f"settled {name}"] = float(np.clip(size, 0.97 * settled, 1.01 * settled + 0.001))
+    return min(size, _MOST_WANDER * settled)
 
 
 def _differences(ledger: Ledger, series: FloatArray, lag: int) -> FloatArray:
@@ -135,9 +151,22 @@ def _differences(ledger: Ledger, series: FloatArray, lag: int) -> FloatArray:
     nights = ledger.memory.nights[-_NIGHTS_LEARNED - 1 : -1]
     series = series[-_NIGHTS_LEARNED - 1 : -1]
     ordinary = nights[lag:] - nights[:-lag] <= (3 if lag == 1 else np.inf)
+    quiet = np.ones_like(ordinary)
+
+    def clear_of(start: float, end: float) -> BoolArray:
+        return (nights[lag:] < start - 1) | (nights[:-lag] > end + 1)
+
     for change in ledger.memory.changes:
+        course = change.course
         if change.cause != "leak":
-            ordinary &= (nights[lag:] < change.course.start - 1) | (nights[:-lag] > change.course.full + 1)
+            ordinary &= clear_of(course.start, course.full)
+        else:
+            # What the model gets wrong about a leak's growth or its end is no part of normal.
+            quiet &= clear_of(course.start, course.full) & clear_of(course.end or np.inf, course.end or np.inf)
+    if np.sum(ordinary & quiet) >= min(_ENOUGH_PAIRS, ordinary.sum()):
+        ordinary &= quiet
+    elif lag > 1 and len(nights) > 30:
+        return series[:0]
     differences = (series[lag:] - series[:-lag])[ordinary] / np.sqrt(2)
     return differences[np.isfinite(differences).any(axis=1)]
 
