@@ -22,7 +22,7 @@ JOB = "placement"
 def ask_request(district: District, units: Units) -> None:
     flow, pressure = units.flow, units.pressure
     with st.form("placement", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
-        loggers = st.number_input("More loggers", 1, MOST_LOGGERS, 4, width=150)
+        loggers = st.number_input("Loggers to add", 1, MOST_LOGGERS, 4, width=150)
         leak = st.number_input(
             f"Leak to plan for, {flow.label}", 0.0, None, None, 1.0, "%g", placeholder="a small burst", width=170
         )

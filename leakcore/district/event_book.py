@@ -67,6 +67,10 @@ class EventBook:
             self._known_work,
             repaired=tuple((key, entry.repaired_at) for key, entry in ruled if entry.repaired_at),
             false_alarms=tuple(key for key, entry in ruled if entry.status == "false_alarm"),
+            leaking_since=min(
+                (entry.sighting.leak.onset for entry in self._before.values() if entry.status in OPEN),
+                default=datetime.max,
+            ),
         )
 
     def enter(self, verdict: NightVerdict) -> dict[str, int]:

@@ -87,7 +87,7 @@ def area_chart(fit: TransientFit, true_areas_cm2: Mapping[str, float], units: Un
     names = [as_label(orifice.node) for orifice in shown]
     areas = units.area.of(np.array([orifice.area_cm2 for orifice in shown]))
     margins = 2 * units.area.of(np.array([orifice.uncertainty_cm2 or 0 for orifice in shown]))
-    bars = {"array": margins, "arrayminus": np.minimum(margins, areas), "color": theme.GREY, "visible": margins.any()}
+    bars = {"array": margins, "arrayminus": np.minimum(margins, areas), "color": theme.GREY} if margins.any() else None
     figure = go.Figure(go.Bar(x=names, y=areas, error_y=bars, name="Found", marker_color=theme.LEAK))
     if true_areas_cm2:
         true = [units.area.of(true_areas_cm2.get(orifice.node, np.nan)) for orifice in shown]

@@ -43,6 +43,7 @@ def _mark_repaired(window: Window, leak: Change, when: float) -> None:
     """If the water plainly runs on, the crew mended something else, and what is left becomes a new leak."""
     if log_odds_of_ending(window, leak, when) > _STILL_RUNNING:
         end_leaks(window, [leak], when)
+        leak.fixed = True
         return
     share = share_at(leak.course, window.ledger.now)
     rest = replace(leak, course=Course(when, when), size=share * leak.size, effect=share * leak.effect, key="")

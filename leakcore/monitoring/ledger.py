@@ -114,9 +114,7 @@ class Ledger:
 
     def add(self, spells: Spells) -> None:
         memory, recent = self.memory, self.memory.spells
-        for row, spell in enumerate(spells.spell):
-            alike = recent.log_demand[recent.spell == spell][-7:]
-            spells.log_demand[row] = np.median(alike) if len(alike) else 0.0
+        spells.log_demand[:] = self._usual_demand(spells.spell, spells.night[0])
         memory.nights = np.append(memory.nights, spells.night[0])[-NIGHTS_KEPT:]
         memory.residuals, memory.log_demand = (
             np.concatenate([table, np.full((1, *table.shape[1:]), np.nan)])[-NIGHTS_KEPT:]
@@ -126,6 +124,20 @@ class Ledger:
         memory.spells = join(pick(recent, np.isin(recent.night, memory.nights[-_RECENT_NIGHTS:])), spells)
         memory.digests = pick(memory.digests, memory.digests.night >= memory.nights[0])
         memory.nights_seen += 1
+
+    def forget_demand(self, nights: IntArray) -> None:
+        """Drop the demand that was fitted to these last nights. A fit is held to where it starts, so a level that only
+        made up for a wrong idea of the leaks would outlast that idea."""
+        spells = self.memory.spells
+        rows = np.isin(spells.night, nights)
+        if rows.any() and not rows.all():
+            spells.log_demand[rows] = self._usual_demand(spells.spell[rows], nights[0])
+
+    def _usual_demand(self, numbers: IntArray, before: int) -> list[float]:
+        """The level of each of these spells in the week before a night."""
+        recent = self.memory.spells
+        weeks = (recent.log_demand[(recent.spell == spell) & (recent.night < before)][-7:] for spell in numbers)
+        return [float(np.median(week)) if len(week) else 0.0 for week in weeks]
 
     def simulate(self, nights: IntArray, covariances: FloatArray) -> None:
         """Work out these nights afresh by full solves, with the leaks as they are now understood.

@@ -103,7 +103,7 @@ class Monitor:
             known = tuple(event.latest for event in memory.events if event.latest and not event.closed)
             return replace(verdict, leaks=known, loggers=logger_health(ledger, screened, in_night, present))
 
-        if learning:
+        if learning and start < feedback.leaking_since:
             memory.taught_until = night.toordinal()
         memory.repeat_share = usual_repeat_share(memory.repeat_share, screened.repeat_share)
         ledger.add(spells)

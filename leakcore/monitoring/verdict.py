@@ -38,6 +38,8 @@ class Feedback:
     repaired: tuple[tuple[str, datetime], ...] = ()
     """Leak keys, with the time of repair."""
     false_alarms: tuple[str, ...] = ()
+    leaking_since: datetime = datetime.max
+    """The onset of the oldest event that is still open. Later nights are not ordinary, even if given as history."""
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,7 @@ class Window:
     def resolve(self, since: float) -> None:
         """Bring everything up to date after a leak was added, moved or ended."""
         nights = self._memory.nights[self.spans[:, 0, 1] > since][-_NIGHTS_RESOLVED:]
+        self.ledger.forget_demand(nights)
         self.ledger.simulate(nights, spell_covariances(self.ledger, self.patterns))
         self.patterns, self._revised, self._signatures = Patterns(self.ledger, self._areas), True, {}
         self.refresh()

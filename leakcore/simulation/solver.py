@@ -30,7 +30,7 @@ class Solver:
         self._base_lps = np.empty(0)
         sources = slice(network.junction_count, None)
         self._is_tank = network.node_kind[sources] == NodeKind.TANK
-        self._level_range_m = project.node_values(EN.EN_MINLEVEL)[sources], project.node_values(EN.EN_MAXLEVEL)[sources]
+        self._level_range_m = _settable_levels_m(project, network)
         _remove_schedule(project, network)
         project.call("setoption", EN.EN_ACCURACY, _ACCURACY)
         project.call("setoption", EN.EN_TRIALS, _TRIALS)
@@ -98,7 +98,7 @@ class Solver:
         """EPANET takes a reservoir's head, but a tank's level, and only within the tank's range."""
         lowest_m, highest_m = self._level_range_m
         level_m = head_m - self.network.elevation_m[self.network.junction_count :]
-        return np.where(self._is_tank, level_m.clip(lowest_m + 1e-9, highest_m - 1e-9), head_m)
+        return np.where(self._is_tank, level_m.clip(lowest_m, highest_m), head_m)
 
     def close(self) -> None:
         self._project.close()
@@ -108,6 +108,19 @@ class Solver:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _settable_levels_m(project: Project, network: Network) -> tuple[FloatArray, FloatArray]:
+    """Each source's lowest and highest level, a hair inside the model's so that round-off never passes them.
+
+    EPANET stops filling a tank only at exactly its highest level, so that is moved down to ours. The lowest is not
+    moved: an empty tank goes on supplying, since a model that runs dry is far commoner than a town that does.
+    """
+    lowest_m, highest_m = project.node_values(EN.EN_MINLEVEL) + 1e-9, project.node_values(EN.EN_MAXLEVEL) - 1e-9
+    tanks = np.flatnonzero((network.node_kind == NodeKind.TANK) & (highest_m > lowest_m))
+    project.set_node_values(EN.EN_TANKLEVEL, tanks, lowest_m[tanks])
+    project.set_node_values(EN.EN_MAXLEVEL, tanks, highest_m[tanks])
+    return lowest_m[network.junction_count :], highest_m[network.junction_count :]
 
 
 def _remove_schedule(project: Project, network: Network) -> None:

@@ -21,6 +21,12 @@ def test_large_bursts_are_caught_at_once_and_the_district_stays_clean(district):
     assert last_drill(district) is None
 
 
+def test_a_repair_does_not_upset_the_next_burst(district):
+    drill = run_drill(district, 6.0, 3, seed=7)
+    assert drill.false_alarms == 0
+    assert [burst.catch.flow_lps for burst in drill.bursts[:2]] == pytest.approx([6, 6], rel=0.25)
+
+
 def test_a_trickle_is_missed(district):
     drill = run_drill(district, 0.01, 1)
     assert (len(drill.bursts), drill.catches, drill.false_alarms) == (1, [], 0)
