@@ -13,7 +13,6 @@ from leakcore.arrays import BoolArray, FloatArray
 from leakcore.monitoring.ledger import Ledger, fill_gaps
 from leakcore.monitoring.memory import PERIODS, pick
 from leakcore.monitoring.patterns import Patterns
-from leakcore.simulation.replica import average
 
 _NIGHTS_LEARNED = 90
 # Slow wander shows in the differences between nights this far apart.
@@ -49,8 +48,8 @@ class Noise:
 def channel_series(ledger: Ledger, patterns: Patterns) -> FloatArray:
     """Nights by channels: the residuals, with the fitted changes in the town's demand put back in."""
     memory = ledger.memory
-    level = np.nan_to_num(memory.log_demand - average(memory.log_demand))
-    return memory.residuals.reshape(len(memory.nights), -1).clip(-_WILDEST, _WILDEST) + level @ patterns.town.T
+    demand = patterns.of_demand(memory.log_demand)
+    return memory.residuals.reshape(len(memory.nights), -1).clip(-_WILDEST, _WILDEST) + demand - demand.mean(axis=0)
 
 
 def spell_covariances(ledger: Ledger, patterns: Patterns) -> FloatArray:

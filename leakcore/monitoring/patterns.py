@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from leakcore.arrays import FloatArray, IntArray
 from leakcore.monitoring.ledger import Ledger, leak_demands_lps
-from leakcore.monitoring.memory import PERIODS, Change, pick
+from leakcore.monitoring.memory import PERIODS, Change, Spells, pick
 from leakcore.network.model import LinkKind
 from leakcore.simulation.headloss import friction_loss_m, velocity_head_m
 from leakcore.simulation.state import State
@@ -24,6 +24,8 @@ _ENCLOSED_WITHIN = 0.1
 _HOPELESS_MISFIT_M, _MOST_POORNESS = 5.0, 0.25
 # A throttle valve's loss is this many times as uncertain as a pipe's friction.
 _THROTTLE_DOUBT = 3.0
+# Head loss grows with about this power of the flow, by every formula.
+_FRICTION_POWER = 1.85
 
 
 class Patterns:
@@ -53,6 +55,17 @@ class Patterns:
         """Per unit of the logarithm of the town's demand in each period."""
         self.demand_lps = self._weights @ [np.abs(state.demand_lps).sum() for state in self._states]
         """The town's, in each period."""
+        self._log_demand = _usual_log_demand(ledger)
+        self._demand_share = self.demand_lps / (self.demand_lps + drawn_lps.sum() + 1e-9)
+
+    def of_demand(self, log_demand: FloatArray) -> FloatArray:
+        """Nights by channels: the effect of these levels, nights by periods, against the usual ones.
+
+        Not linear, since a burst in a small district can pass for several times its demand until it is explained.
+        """
+        powers = 1 + (_FRICTION_POWER - 1) * np.outer(self._demand_share, self._replica.instruments.is_head)
+        levels = np.nan_to_num(log_demand - self._log_demand)[:, :, None]
+        return (np.expm1(powers * levels) / powers).reshape(len(levels), -1) * self.town.sum(axis=1)
 
     @cached_property
     def neighbourhoods(self) -> FloatArray:
@@ -155,13 +168,26 @@ class Patterns:
         return blended.reshape(PERIODS * self.sensor_count, -1)
 
 
+def _usual_log_demand(ledger: Ledger) -> FloatArray:
+    """The level in each period at which the usual states are taken."""
+    everything, levels = ledger.memory.spells, np.zeros(PERIODS)
+    for period in np.unique(everything.period):
+        spells = _last_week(everything, period)
+        levels[period] = np.log(np.average(np.exp(spells.log_demand), weights=spells.hours))
+    return levels
+
+
+def _last_week(everything: Spells, period: int) -> Spells:
+    spells = pick(everything, everything.period == period)
+    return pick(spells, np.isin(spells.night, np.unique(spells.night)[-_NIGHTS_AVERAGED:]))
+
+
 def _usual_states(ledger: Ledger, since: float) -> tuple[list[State], FloatArray]:
     """Leak-free states, and periods by states: the share of each period spent in each."""
     replica, everything = ledger.replica, ledger.memory.spells
     states, weights = [], []
     for period in range(PERIODS):
-        spells = pick(everything, everything.period == period)
-        spells = pick(spells, np.isin(spells.night, np.unique(spells.night)[-_NIGHTS_AVERAGED:]))
+        spells = _last_week(everything, period)
         if (later := ledger.spell_spans(spells)[:, 1] > since).any():
             spells = pick(spells, later)
         groups: dict[tuple[int, ...], list[tuple[State, float]]] = {}

@@ -21,10 +21,10 @@ def test_large_bursts_are_caught_at_once_and_the_district_stays_clean(district):
     assert last_drill(district) is None
 
 
-def test_a_repair_does_not_upset_the_next_burst(district):
+def test_bursts_as_large_as_the_night_demand_are_not_taken_for_demand_nor_upset_by_repairs(district):
     drill = run_drill(district, 6.0, 3, seed=7)
     assert drill.false_alarms == 0
-    assert [burst.catch.flow_lps for burst in drill.bursts[:2]] == pytest.approx([6, 6], rel=0.25)
+    assert [catch.flow_lps for catch in drill.catches] == pytest.approx([6, 6, 6], rel=0.25)
 
 
 def test_a_trickle_is_missed(district):
