@@ -26,6 +26,8 @@ _HOPELESS_MISFIT_M, _MOST_POORNESS = 5.0, 0.25
 _THROTTLE_DOUBT = 3.0
 # Head loss grows with about this power of the flow, by every formula.
 _FRICTION_POWER = 1.85
+# Weather and seasons move the logarithm of the demand by up to this much.
+_ORDINARY_SWING = 0.3
 
 
 class Patterns:
@@ -61,11 +63,14 @@ class Patterns:
     def of_demand(self, log_demand: FloatArray) -> FloatArray:
         """Nights by channels: the effect of these levels, nights by periods, against the usual ones.
 
-        Not linear, since a burst in a small district can pass for several times its demand until it is explained.
+        Weather and seasons count linearly, as the noise is learned. Beyond them the head-loss law holds, since a burst
+        in a small district can pass for several times its demand until it is explained.
         """
         powers = 1 + (_FRICTION_POWER - 1) * np.outer(self._demand_share, self._replica.instruments.is_head)
         levels = np.nan_to_num(log_demand - self._log_demand)[:, :, None]
-        return (np.expm1(powers * levels) / powers).reshape(len(levels), -1) * self.town.sum(axis=1)
+        ordinary = levels.clip(-_ORDINARY_SWING, _ORDINARY_SWING)
+        beyond = (np.exp(powers * levels) - np.exp(powers * ordinary)) / powers
+        return (ordinary + beyond).reshape(len(levels), -1) * self.town.sum(axis=1)
 
     @cached_property
     def neighbourhoods(self) -> FloatArray:
