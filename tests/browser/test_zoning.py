@@ -12,8 +12,11 @@ def test_zoning_shows_the_pipe_in_each_zone_and_draws_another_count(dashboard, d
     assert "Blind spots" in dashboard.text()
 
     page.get_by_text("Try other zones").click()
+    dashboard.settle()
     dashboard.choose("Numbers of zones", "9")
-    page.keyboard.press("Escape")
+    page.get_by_role("combobox", name="Numbers of zones").blur()
+    dashboard.settle()
+    assert page.get_by_test_id("stMultiSelect").inner_text().split()[-2:] == ["3", "9"]
     dashboard.click("Draw again")
     page.get_by_role("radio", name="9", exact=True).click()
     dashboard.settle()
