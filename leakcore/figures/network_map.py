@@ -171,7 +171,8 @@ class NetworkMap:
                 {"size": 11, "color": theme.SENSOR, "symbol": symbol, "line": {"width": 1, "color": "white"}},
                 name,
                 labels=[as_label(sensor.name) for sensor in placed] if len(sensors) <= _MOST_LABELS else None,
-                textposition="bottom center",
+                # An outflow meter usually shares its node with a logger.
+                textposition="top center" if kind == "outflow" else "bottom center",
             )
         return self
 

@@ -44,7 +44,8 @@ def with_event(town: NetworkMap, event: Event, units: Units, junction_zone: IntA
         town.zones(junction_zone, only=event.zone.zone - 1)
     with_search_area(town, leak)
     pipe = likeliest_pipe(event)
-    return town.leaks({pipe: flow_text(leak.flow_lps, units)}, "Listen here", on="pipe") if pipe else town
+    name = "Listen here" if leak.crew_pipe else "Likeliest place"
+    return town.leaks({pipe: flow_text(leak.flow_lps, units)}, name, on="pipe") if pipe else town
 
 
 def with_search_area(town: NetworkMap, leak: LeakEstimate) -> NetworkMap:

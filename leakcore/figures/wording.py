@@ -96,10 +96,11 @@ def night_headline(night: Night, units: Units, overdue: int = 0) -> Headline:
             f"Trained, but there is no verdict for {missing}, so a leak cannot be ruled out.",
             f"Training ended with the night of {day_text(night.night)}. Upload the readings that follow it.",
         )
+    day = day_text(night.night)
     return Headline(
         "caution",
         f"Old data: no verdict for {missing}, so a leak cannot be ruled out.",
-        f"The latest is of {day_text(night.night)}. {headline.sentence}",
+        headline.sentence if day in headline.sentence else f"The latest is of {day}. {headline.sentence}",
     )
 
 
