@@ -19,6 +19,11 @@ SIDE = 8
 DAILY_DEMAND = "0.5 0.4 0.35 0.35 0.4 0.6 1.1 1.6 1.6 1.4 1.2 1.1 1.1 1.1 1 1 1.1 1.3 1.5 1.4 1.2 1 0.8 0.6"
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Archives and workbooks carry the time they were made, but every worker must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def town_inp():
     """Junctions J11 to J88 (row, column) 150 m apart on a slope, fed at J11. Pipe E23 runs east of J23, N23 north."""
